@@ -1,0 +1,39 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint format test-faults bench
+
+run: $(VENV)/has-mariadb,postgresql
+	$(BIN)/accessctl --config config.py serve $(ARGS)
+
+# Also on MariaDB and PostgreSQL, given TEST_MARIADB_URL and TEST_POSTGRESQL_URL.
+test: $(VENV)/has-test
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+# Starts throwaway database servers of its own. See docs/deployment.md.
+test-faults: $(VENV)/has-test
+	$(BIN)/pytest tests/faults -s $(ARGS)
+
+# See docs/performance.md.
+bench: $(VENV)/has-test
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lint: $(VENV)/has-test $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+format: $(VENV)/has-lint
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("accessctl needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+# Installs the project with the extras that the name gives.
+$(VENV)/has-%: pyproject.toml setup.py | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch '$@'

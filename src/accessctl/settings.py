@@ -1,0 +1,93 @@
+"""Every setting and its default. Each is read from the Flask config, then from the environment."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from accessctl.errors import SetupError
+
+PREFIX = "ACCESSCTL_"
+_CENTURY_IN_DAYS = 36_500
+
+
+def _path(value: Any) -> Path:
+    return Path(os.path.abspath(os.path.expanduser(value)))
+
+
+def _switch(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in {"1", "true", "yes", "on", "0", "false", "no", "off"}:
+        raise ValueError("must be true or false")
+    return word in {"1", "true", "yes", "on"}
+
+
+def _number(lowest: int, highest: int) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        digits = str(value).strip()
+        if not (digits.isdecimal() and lowest <= int(digits) <= highest):
+            raise ValueError(f"must be a whole number from {lowest} to {highest}")
+        return int(digits)
+
+    return parse
+
+
+def _several(parse: Callable[[Any], Any], separators: str = ",") -> Callable[[Any], tuple[Any, ...]]:
+    def parse_all(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str | Path):
+            value = [part.strip() for part in re.split(f"[{separators}]", str(value))]
+        return tuple(parse(part) for part in value if part)
+
+    return parse_all
+
+
+def _origin(value: Any) -> str:
+    origin = str(value).lower().rstrip("/")
+    if not re.fullmatch(r"[a-z][a-z0-9+.-]*://([a-z0-9.-]+|\[[0-9a-f:]+\])(:\d+)?", origin):
+        raise ValueError("must list exact origins, such as https://app.example.com")
+    return origin
+
+
+def secret_text(value: Any) -> str:
+    return value.hex() if isinstance(value, bytes) else str(value)
+
+
+def _setting(default: Any, parse: Callable[[Any], Any]) -> Any:
+    return field(metadata={"default": default, "parse": parse})
+
+
+@dataclass(frozen=True, repr=False)  # No repr, since it would hold the secrets.
+class Settings:
+    data_dir: Path = _setting("./instance", _path)
+    database_url: str | None = _setting(None, str.strip)
+    auto_migrate: bool = _setting(True, _switch)
+    secret_key: str | None = _setting(None, secret_text)
+    previous_secret_keys: tuple[str, ...] = _setting((), _several(secret_text))
+    admin_email: str | None = _setting(None, str)
+    admin_password: str | None = _setting(None, str)
+    access_token_minutes: int = _setting(30, _number(1, 24 * 60))
+    login_idle_days: int = _setting(14, _number(1, _CENTURY_IN_DAYS))
+    login_max_days: int = _setting(90, _number(1, _CENTURY_IN_DAYS))
+    audit_retention_days: int | None = _setting(None, _number(1, _CENTURY_IN_DAYS))
+    default_ingest_directory: Path = _setting("./", _path)
+    ingest_roots: tuple[Path, ...] = _setting((), _several(_path, "," + os.pathsep))
+    max_upload_bytes: int = _setting(200 * 1024 * 1024, _number(1, 2**50))
+    trusted_proxies: int = _setting(0, _number(0, 10))
+    cors_origins: tuple[str, ...] = _setting((), _several(_origin))
+
+
+def load_settings(config: Mapping[str, Any]) -> Settings:
+    values: dict[str, Any] = {}
+    for setting in fields(Settings):
+        name = PREFIX + setting.name.upper()
+        candidates = (config.get(name), os.environ.get(name), setting.metadata["default"])
+        value = next((candidate for candidate in candidates if candidate not in (None, "")), None)
+        try:
+            values[setting.name] = None if value is None else setting.metadata["parse"](value)
+        except ValueError as error:
+            raise SetupError(f"{name} {error}.") from None
+        except TypeError:
+            raise SetupError(f"{name} cannot be of type {type(value).__name__}.") from None
+    return Settings(**values)
