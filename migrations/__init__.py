@@ -1,0 +1,1 @@
+"""Alembic migrations. They ship in the package as `accessctl.migrations`."""

@@ -1,0 +1,1 @@
+"""Tables, engines, transactions and the migration runner."""

@@ -1,0 +1,62 @@
+"""The database that one application uses: our own, or its host's."""
+
+import threading
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from flask import Flask
+from flask_sqlalchemy import SQLAlchemy
+from sqlalchemy import URL, Engine
+
+from accessctl.errors import SetupError
+from accessctl.store.engines import open_engines
+from accessctl.store.urls import describe, sqlite_file
+
+
+@dataclass
+class Database:
+    extension: SQLAlchemy
+    writer: Engine
+    reader: Engine
+    belongs_to_host: bool
+    _sqlite_writers: threading.Lock = field(default_factory=threading.Lock)
+
+    @classmethod
+    def open(cls, home: Flask, url: URL) -> "Database":
+        """Prepare engines on `home`, an application of ours. Nothing is connected or created yet."""
+        return cls(*open_engines(home, url), belongs_to_host=False)
+
+    @classmethod
+    def of_host(cls, host: Flask) -> "Database":
+        extension: SQLAlchemy = host.extensions["sqlalchemy"]
+        with host.app_context():
+            engine = extension.engines.get(None)
+        if engine is None:
+            raise SetupError("The host has no default database. Set SQLALCHEMY_DATABASE_URI or ACCESSCTL_DATABASE_URL.")
+        if engine.dialect.name not in {"sqlite", "mysql", "mariadb", "postgresql"}:
+            raise SetupError(f"accessctl runs on SQLite, MariaDB and PostgreSQL, not on {engine.dialect.name}.")
+        return cls(extension, engine, engine, belongs_to_host=True)
+
+    @property
+    def name(self) -> str:
+        return describe(self.writer.url)
+
+    @property
+    def file(self) -> Path | None:
+        return sqlite_file(self.writer.url)
+
+    @property
+    def is_sqlite(self) -> bool:
+        return self.writer.dialect.name == "sqlite"
+
+    def writer_turn(self) -> AbstractContextManager[Any]:
+        """SQLite's busy handler polls, so threads queue here and only processes compete there."""
+        return self._sqlite_writers if self.is_sqlite else nullcontext()
+
+    def close(self) -> None:
+        """Drop the pooled connections of our own engines. They open again on demand."""
+        if not self.belongs_to_host:
+            self.writer.dispose()
+            self.reader.dispose()

@@ -1,0 +1,40 @@
+"""The schema, as SQLAlchemy Core tables on metadata of our own."""
+
+from accessctl.store.tables.accounts import (
+    api_keys,
+    ingest_directories,
+    login_attempts,
+    logins,
+    roles,
+    user_roles,
+    users,
+)
+from accessctl.store.tables.base import TABLE_PREFIX, metadata
+from accessctl.store.tables.documents import collection_grants, collections, document_grants, documents
+from accessctl.store.tables.groups import EVERYONE, group_members, groups, memberships, subjects
+from accessctl.store.tables.operations import ADMINS_LOCK, GROUPS_LOCK, audit_events, locks
+
+__all__ = [
+    "ADMINS_LOCK",
+    "EVERYONE",
+    "GROUPS_LOCK",
+    "TABLE_PREFIX",
+    "api_keys",
+    "audit_events",
+    "collection_grants",
+    "collections",
+    "document_grants",
+    "documents",
+    "group_members",
+    "groups",
+    "ingest_directories",
+    "locks",
+    "login_attempts",
+    "logins",
+    "memberships",
+    "metadata",
+    "roles",
+    "subjects",
+    "user_roles",
+    "users",
+]

@@ -1,0 +1,56 @@
+"""The metadata and column types that all tables share."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sqlalchemy import BigInteger, Column, Dialect, Integer, MetaData, Table, TypeDecorator
+from sqlalchemy.schema import SchemaItem
+
+TABLE_PREFIX = "accessctl_"
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_name)s",
+    }
+)
+
+# Only a column declared as INTEGER is SQLite's row id; it holds 64 bits all the same.
+Id = BigInteger().with_variant(Integer(), "sqlite")
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+class Moment(TypeDecorator[datetime]):
+    """An aware time, stored as microseconds since 1970, so that no server's time zone or precision matters."""
+
+    impl = BigInteger
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> int | None:
+        return None if value is None else (value - _EPOCH) // _MICROSECOND
+
+    def process_result_value(self, value: int | None, dialect: Dialect) -> datetime | None:
+        return None if value is None else _EPOCH + value * _MICROSECOND
+
+
+def id_column() -> Column[int]:
+    return Column("id", Id, primary_key=True)
+
+
+def revision_column() -> Column[int]:
+    """The column that `Db.lock` writes."""
+    return Column("revision", BigInteger, nullable=False, default=0)
+
+
+def table(name: str, *parts: SchemaItem) -> Table:
+    has_id = any(isinstance(part, Column) and part.name == "id" for part in parts)
+    options: dict[str, Any] = {
+        # Without AUTOINCREMENT, SQLite gives the highest id out again after a delete.
+        "sqlite_autoincrement": has_id,
+        "sqlite_with_rowid": has_id,
+    }
+    return Table(TABLE_PREFIX + name, metadata, *parts, **options)

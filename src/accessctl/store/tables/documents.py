@@ -1,0 +1,56 @@
+"""Documents, collections and the grants on them."""
+
+from sqlalchemy import BigInteger, Column, ForeignKey, Index, SmallInteger, String, Table, Text
+
+from accessctl.store.tables.accounts import users
+from accessctl.store.tables.base import Id, Moment, id_column, revision_column, table
+from accessctl.store.tables.groups import subjects
+
+collections = table(
+    "collections",
+    id_column(),
+    Column("owner_id", Id, ForeignKey(users.c.id), nullable=False),
+    Column("name", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("updated_at", Moment, nullable=False),
+    revision_column(),
+    Index(None, "owner_id", "id"),
+)
+
+documents = table(
+    "documents",
+    id_column(),
+    Column("owner_id", Id, ForeignKey(users.c.id), nullable=False),
+    Column("collection_id", Id, ForeignKey(collections.c.id)),
+    Column("filename", Text, nullable=False),
+    Column("source", Text),
+    Column("metadata_json", Text),
+    # These three are set only for a document whose file we stored or found.
+    Column("size", BigInteger),
+    Column("content_type", String(255)),
+    Column("sha256", String(64)),
+    Column("created_at", Moment, nullable=False),
+    Column("updated_at", Moment, nullable=False),
+    revision_column(),
+    Index(None, "owner_id", "id"),
+    Index(None, "collection_id", "id"),
+)
+
+
+def _grants_on(name: str, target: Table) -> Table:
+    return table(
+        name,
+        Column("target_id", Id, ForeignKey(target.c.id), primary_key=True),
+        Column("subject_id", Id, ForeignKey(subjects.c.id), primary_key=True),
+        Column("level", SmallInteger, nullable=False),
+        Column("expires_at", Moment, index=True),
+        # No foreign key: the grant outlives whoever made it, and ids are never reused.
+        Column("granted_by", Id),
+        Column("granted_at", Moment, nullable=False),
+        # Holds all that the rule reads, so a list never visits the table.
+        Index(None, "subject_id", "target_id", "level", "expires_at"),
+    )
+
+
+document_grants = _grants_on("document_grants", documents)
+collection_grants = _grants_on("collection_grants", collections)

@@ -1,0 +1,154 @@
+"""`Db`: how every service reads, and the one helper through which every service writes."""
+
+import random
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection, Executable, Table, exc, insert, update
+from sqlalchemy.pool import StaticPool
+
+from accessctl.errors import ConflictError
+from accessctl.store import failures
+from accessctl.store.database import Database
+from accessctl.store.host_session import call_after_commit
+
+T = TypeVar("T")
+Row = Any
+
+_ATTEMPTS = 12
+_LONGEST_PAUSE_SECONDS = 0.25
+
+
+class Db:
+    """Belongs to one request or command. Outside `write` it holds no connection between statements.
+
+    With `join_host`, it works inside the transaction of the host's session, and leaves the commit to the host.
+    """
+
+    def __init__(self, database: Database, *, join_host: bool = False) -> None:
+        self.database = database
+        self._joins_host = join_host and database.belongs_to_host
+        self._connection: Connection | None = None
+        self._after_commit: list[Callable[[], None]] = []
+
+    def rows(self, statement: Executable, /, **parameters: Any) -> Sequence[Row]:
+        if self._connection is not None:
+            return self._connection.execute(statement, parameters).all()
+        try:
+            return self._read(statement, parameters)
+        except failures.OUTAGES as error:
+            raise failures.unavailable(error) from error
+
+    def row(self, statement: Executable, /, **parameters: Any) -> Row | None:
+        return next(iter(self.rows(statement, **parameters)), None)
+
+    def column(self, statement: Executable, /, **parameters: Any) -> list[Any]:
+        return [row[0] for row in self.rows(statement, **parameters)]
+
+    def execute(self, statement: Executable, many: Sequence[Mapping[str, Any]] | None = None) -> int:
+        """Run a statement that writes, once or for each of `many`, and give the number of rows that it matched."""
+        if many is not None and not many:
+            return 0
+        return self._writing().execute(statement, many).rowcount
+
+    def insert(self, table: Table, many: Sequence[Mapping[str, Any]]) -> list[int]:
+        """Insert rows with one statement a thousand, and give their ids in the same order."""
+        if not many:
+            return []
+        # Asked to keep the order, SQLAlchemy inserts row by row on SQLite, where ids rise in that order anyway.
+        statement = insert(table).returning(table.c.id, sort_by_parameter_order=not self.database.is_sqlite)
+        ids = list(self._writing().scalars(statement, many))
+        return sorted(ids) if self.database.is_sqlite else ids
+
+    def lock(self, table: Table, row_id: int) -> None:
+        """Queue behind other writers of this row.
+
+        It has to be a real write: FOR UPDATE does nothing on SQLite, and does not reach across Galera nodes.
+        """
+        self.execute(update(table).where(table.c.id == row_id).values(revision=table.c.revision + 1))
+
+    def after_commit(self, action: Callable[[], None]) -> None:
+        """Run `action` once the current transaction is durable, and never if it is rolled back."""
+        self._writing()
+        self._after_commit.append(action)
+
+    def write(self, work: Callable[[], T]) -> T:
+        """Run `work` all or nothing. It is run again after a collision, so it must only touch the database."""
+        if self._connection is not None:
+            return work()
+        attempts = 1 if self._joins_host else _ATTEMPTS
+        attempt = 0
+        while True:
+            attempt += 1
+            try:
+                return self._write_in_host(work) if self._joins_host else self._write_and_commit(work)
+            except exc.SQLAlchemyError as error:
+                if attempt < attempts and failures.is_collision(error):
+                    time.sleep(random.uniform(0, min(0.002 * 2**attempt, _LONGEST_PAUSE_SECONDS)))  # noqa: S311
+                elif isinstance(error, exc.IntegrityError):
+                    raise ConflictError("Another change came in between. Try again.") from error
+                elif isinstance(error, failures.OUTAGES):
+                    raise failures.unavailable(error) from error
+                else:
+                    raise
+
+    def _writing(self) -> Connection:
+        if self._connection is None:
+            raise RuntimeError("Changes are made inside Db.write.")
+        return self._connection
+
+    def _read(self, statement: Executable, parameters: Mapping[str, Any]) -> Sequence[Row]:
+        # A host's in-memory SQLite has one connection, and handing it back would roll back the host's work.
+        if self._joins_host or isinstance(self.database.reader.pool, StaticPool):
+            session = self.database.extension.session()
+            if session.in_transaction():
+                return session.connection().execute(statement, parameters).all()
+        try:
+            return self._read_pooled(statement, parameters)
+        except exc.DBAPIError as error:
+            # The server closed an idle connection, and the pool has now dropped them all.
+            if not failures.is_disconnect(error):
+                raise
+        return self._read_pooled(statement, parameters)
+
+    def _read_pooled(self, statement: Executable, parameters: Mapping[str, Any]) -> Sequence[Row]:
+        with self.database.reader.connect() as connection:
+            return connection.execute(statement, parameters).all()
+
+    def _write_and_commit(self, work: Callable[[], T]) -> T:
+        database = self.database
+        with database.writer_turn(), database.writer.connect() as connection:
+            if database.belongs_to_host and not database.is_sqlite:
+                # What is read after a lock must be the latest; our own engines are set up that way.
+                connection.execution_options(isolation_level="READ COMMITTED")
+            with connection.begin():
+                begin_writing(connection)
+                result = self._run(connection, work)
+        for action in self._after_commit:
+            action()
+        return result
+
+    def _write_in_host(self, work: Callable[[], T]) -> T:
+        session = self.database.extension.session()
+        connection = session.connection()
+        begin_writing(connection)
+        with connection.begin_nested():
+            result = self._run(connection, work)
+        for action in self._after_commit:
+            call_after_commit(session, action)
+        return result
+
+    def _run(self, connection: Connection, work: Callable[[], T]) -> T:
+        self._connection, self._after_commit = connection, []
+        try:
+            return work()
+        finally:
+            self._connection = None
+
+
+def begin_writing(connection: Connection) -> None:
+    """On SQLite, take the write lock first: a transaction that starts as a reader cannot wait for it later."""
+    driver: Any = connection.connection.dbapi_connection
+    if connection.dialect.name == "sqlite" and not driver.in_transaction:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")

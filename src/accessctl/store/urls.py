@@ -1,0 +1,61 @@
+"""Turns a database URL, as people type it, into one that SQLAlchemy opens."""
+
+import os
+from importlib.util import find_spec
+from pathlib import Path
+
+from sqlalchemy import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from accessctl.errors import SetupError
+from accessctl.settings import Settings
+
+_SERVERS = {
+    "mysql": ("mysql", "pymysql", "mariadb"),
+    "mariadb": ("mysql", "pymysql", "mariadb"),
+    "postgres": ("postgresql", "psycopg", "postgresql"),
+    "postgresql": ("postgresql", "psycopg", "postgresql"),
+}
+
+
+def configured_url(settings: Settings) -> URL:
+    if settings.database_url is None:
+        return URL.create("sqlite", database=str(settings.data_dir / "accessctl.db"))
+    return parse_url(settings.database_url)
+
+
+def parse_url(text: str) -> URL:
+    # No message repeats the text, which may hold a password.
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        raise SetupError("The database URL must look like postgresql://user:password@host/database.") from None
+    backend = url.get_backend_name()
+    if backend == "sqlite":
+        if url.database in (None, "", ":memory:"):
+            raise SetupError("An in-memory SQLite database cannot be shared by workers. Name a file.")
+        return URL.create("sqlite", database=os.path.abspath(str(url.database)))
+    if backend not in _SERVERS:
+        raise SetupError("The database URL must start with sqlite://, mariadb://, mysql:// or postgresql://.")
+    if "@" in (url.host or ""):
+        raise SetupError("Write an @ in the database password as %40.")
+    dialect, driver, extra = _SERVERS[backend]
+    if find_spec(driver) is None:
+        raise SetupError(f"The database driver {driver} is missing. Install accessctl with its [{extra}] extra.")
+    if dialect == "mysql":
+        if not url.database:
+            raise SetupError("The database URL must end with the name of a database.")
+        url = url.update_query_dict({"charset": "utf8mb4"})
+    return url.set(drivername=f"{dialect}+{driver}")
+
+
+def sqlite_file(url: URL) -> Path | None:
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        return None
+    return Path(str(url.database))
+
+
+def describe(url: URL) -> str:
+    """Name a database for people. The query string is left out, since it can hold a password too."""
+    shown = url.set(drivername=url.get_backend_name(), query={}).render_as_string(hide_password=True)
+    return str(sqlite_file(url) or shown)
