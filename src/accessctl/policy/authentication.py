@@ -1,0 +1,69 @@
+"""Turns a bearer credential into a caller, by asking the database every time."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+from sqlalchemy import bindparam, or_, update
+
+from accessctl import clock
+from accessctl.credentials import api_keys as key_format
+from accessctl.credentials.tokens import Tokens
+from accessctl.errors import UnauthenticatedError, UnavailableError
+from accessctl.policy.caller import Caller, caller_from, rights_query
+from accessctl.settings import Settings
+from accessctl.store.housekeeping import sweep
+from accessctl.store.tables import api_keys, logins, users
+from accessctl.store.transactions import Db
+
+LAST_USED_PRECISION = timedelta(minutes=5)
+
+_BY_LOGIN = rights_query(logins.join(users)).where(
+    logins.c.id == bindparam("login"),
+    logins.c.nonce == bindparam("nonce"),
+    logins.c.expires_at > bindparam("now"),
+    users.c.is_active,
+)
+_BY_KEY = rights_query(
+    api_keys.join(users), api_keys.c.id.label("key_id"), api_keys.c.scopes, api_keys.c.last_used_at
+).where(
+    api_keys.c.digest == bindparam("digest"),
+    or_(api_keys.c.expires_at.is_(None), api_keys.c.expires_at > bindparam("now")),
+    users.c.is_active,
+)
+
+
+def authenticate(db: Db, tokens: Tokens, settings: Settings, credential: str) -> Caller:
+    if credential.startswith(key_format.PREFIX):
+        return _by_key(db, settings, credential)
+    claims = tokens.read("access", credential)
+    rows = db.rows(_BY_LOGIN, login=claims.login_id, nonce=claims.nonce, now=clock.now())
+    if not rows:
+        raise login_ended()
+    caller = caller_from(rows)
+    caller.login_id = claims.login_id
+    return caller
+
+
+def login_ended() -> UnauthenticatedError:
+    return UnauthenticatedError("This login has ended. Log in again with POST /token.", code="login_ended")
+
+
+def _by_key(db: Db, settings: Settings, key: str) -> Caller:
+    now = clock.now()
+    rows = db.rows(_BY_KEY, digest=key_format.digest(key), now=now)
+    if not rows:
+        raise UnauthenticatedError("The API key is unknown, expired or revoked.", code="invalid_api_key")
+    key_id, scopes, last_used_at = rows[0][-3:]
+    if last_used_at is None or now - last_used_at >= LAST_USED_PRECISION:
+        _note_use(db, key_id, now)
+        # A deployment that only ever uses keys has no logins to do this.
+        sweep(db, settings.audit_retention_days)
+    caller = caller_from(rows, scopes)
+    caller.api_key_id = key_id
+    return caller
+
+
+def _note_use(db: Db, key_id: int, now: datetime) -> None:
+    # A full disk must not stop reads.
+    with suppress(UnavailableError):
+        db.write(lambda: db.execute(update(api_keys).where(api_keys.c.id == key_id).values(last_used_at=now)))

@@ -1,0 +1,122 @@
+"""What a user may do with given documents or collections."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from sqlalchemy import ColumnElement, Executable, bindparam, case, false, func, or_, select, union_all
+
+from accessctl import limits
+from accessctl.errors import ForbiddenError, NotFoundError
+from accessctl.policy.caller import Caller
+from accessctl.policy.permissions import Level
+from accessctl.policy.rule import Condition, Kind, Way, level_everywhere, may_act_at
+from accessctl.store.expressions import among
+from accessctl.store.transactions import Db
+
+_USER: ColumnElement[int] = bindparam("user")
+
+
+def level_columns(kind: Kind) -> list[ColumnElement[int]]:
+    """For a row of the kind's table, the level that each way gives to the parameter `user`, or NULL."""
+    return [_level_by(way, kind) for way in kind.ways]
+
+
+def _level_by(way: Way, kind: Kind) -> ColumnElement[int]:
+    if way.holds is None:
+        return case((way.user == _USER, way.level))
+    same_target = () if way.target is kind.table.c.id else (way.target == kind.table.c.id,)
+    # Not EXISTS, which the servers turn into a read of everything that the user can reach.
+    highest = select(func.max(way.level)).where(way.user == _USER, *way.conditions, *same_target)
+    return highest.correlate(kind.table).scalar_subquery()
+
+
+def reaches(kind: Kind) -> Condition:
+    """Whether any way gives the parameter `user` the parameter `level` on a row of the kind's table."""
+    return or_(*(column >= bindparam("level") for column in level_columns(kind)))
+
+
+def highest_level(user: Caller, levels: Sequence[int | None]) -> int:
+    return max([level_everywhere(user), *filter(None, levels)])
+
+
+@cache
+def _levels_statement(kind: Kind) -> Executable:
+    return select(kind.table.c.id, *level_columns(kind)).where(kind.table.c.id == bindparam("target"))
+
+
+def level_on(db: Db, kind: Kind, user: Caller, target_id: int) -> int:
+    """The user's level, or 0 if they have none or there is no such target."""
+    row = db.row(_levels_statement(kind), user=user.id, target=target_id) if _is_id(target_id) else None
+    return 0 if row is None else highest_level(user, row[1:])
+
+
+def is_allowed(db: Db, kind: Kind, user: Caller, target_id: int, level: Level) -> bool:
+    return may_act_at(user, level) and level_on(db, kind, user, target_id) >= level
+
+
+def require_level(db: Db, kind: Kind, user: Caller, target_id: int, needed: Level) -> None:
+    """Checks the level alone. The permission is the business of the view's guard."""
+    held = level_on(db, kind, user, target_id)
+    if not held:
+        raise not_found(kind)
+    if held < needed:
+        detail = f"This needs the level {needed.word} on {kind.name} {target_id}, and you have {Level(held).word}."
+        raise ForbiddenError(detail, code="level_needed")
+
+
+def require_level_on_all(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], needed: Level) -> None:
+    enough = _with_level(db, kind, user, target_ids, needed)
+    for target_id in target_ids:
+        if target_id not in enough:
+            require_level(db, kind, user, target_id, needed)
+
+
+def lock_and_require(db: Db, kind: Kind, user: Caller, target_id: int, needed: Level) -> None:
+    """Lock first, or a manager racing their own revocation could write their grant back."""
+    db.lock(kind.table, target_id)
+    require_level(db, kind, user, target_id, needed)
+
+
+def not_found(kind: Kind) -> NotFoundError:
+    return NotFoundError(f"There is no such {kind.name}, or it is not shared with you.", code=f"{kind.name}_not_found")
+
+
+@cache
+def _filter_statement(kind: Kind, *, everything: bool) -> Executable:
+    existing = select(kind.table.c.id).where(among(kind.table.c.id, "targets"))
+    return existing if everything else existing.where(reaches(kind))
+
+
+def allowed_among(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> list[int]:
+    """The ids on which the user may act at `level`, in the order given."""
+    allowed = _with_level(db, kind, user, target_ids, level) if may_act_at(user, level) else ()
+    return [target_id for target_id in target_ids if target_id in allowed]
+
+
+def _with_level(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> set[int]:
+    if not target_ids:
+        return set()
+    statement = _filter_statement(kind, everything=level_everywhere(user) >= level)
+    return set(db.column(statement, user=user.id, level=level.value, targets=target_ids))
+
+
+def allowed_condition(kind: Kind, user: Caller, column: ColumnElement[Any], level: Level) -> Condition:
+    """The rule as a condition on any column of ids.
+
+    It is `column IN (...)`: a correlated EXISTS would be true for every row if the column's table
+    were missing from the enclosing query.
+    """
+    if not may_act_at(user, level):
+        return false()
+    if level_everywhere(user) >= level:
+        return column.in_(select(kind.table.c.id).correlate(None))
+    reached = (
+        select(way.target).where(way.user == user.id, way.level >= level.value, *way.conditions).correlate(None)
+        for way in kind.ways
+    )
+    return column.in_(union_all(*reached))
+
+
+def _is_id(number: int) -> bool:
+    return 0 < number <= limits.LARGEST_ID

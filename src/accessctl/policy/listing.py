@@ -1,0 +1,111 @@
+"""Pages of all the ids that a user reaches, at a cost that does not depend on the size of the store.
+
+First come the keys that the user holds (their subjects and collections). Each key's targets lie in id order
+in an index, so a page is the merge of the first few entries under each key. That takes a query branch for
+each key; with many keys, one branch reads a short stretch of ids under all of them, and widens it if needed.
+"""
+
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import Any
+
+from sqlalchemy import BigInteger, Executable, Integer, bindparam, func, literal_column, select, union, union_all
+
+from accessctl import limits
+from accessctl.policy.caller import Caller
+from accessctl.policy.permissions import Level
+from accessctl.policy.rule import Condition, Kind, Link, level_everywhere, may_act_at
+from accessctl.store.expressions import among
+from accessctl.store.paging import Page, Window, page_of
+from accessctl.store.transactions import Db
+
+MOST_BRANCHES_A_LINK = 8
+# How many ids are read at each try, as multiples of the page. A last try reads all the rest.
+STRETCHES = (8, 256)
+
+_MANY = -1
+_LAST_ID = -1
+_COUNT = bindparam("count", type_=Integer)
+
+
+def reachable_ids(db: Db, kind: Kind, user: Caller, level: Level, window: Window) -> Page[int]:
+    if not may_act_at(user, level):
+        return Page([], None)
+    if level_everywhere(user) >= level:
+        page = page_of(db, select(kind.table.c.id), kind.table.c.id, window)
+        return page.holding([row[0] for row in page.entries])
+    keys, last_id = _held_keys(db, kind, user, level)
+    shape = tuple(len(held) if len(held) <= MOST_BRANCHES_A_LINK else _MANY for held in keys)
+    statement, parameters = _merge_statement(kind, shape), _key_parameters(keys, shape)
+    after, wanted = window.after or 0, window.limit + 1
+    ends = [after + wanted * stretch for stretch in STRETCHES if _MANY in shape and after + wanted * stretch < last_id]
+    found: list[int] = []
+    for until in (*ends, limits.LARGEST_ID):
+        found += db.column(
+            statement, level=level.value, after=after, until=until, count=wanted - len(found), **parameters
+        )
+        if len(found) == wanted:
+            break
+        after = until
+    return Page.cut(found, window, int)
+
+
+@cache
+def _links(kind: Kind) -> tuple[Link, ...]:
+    return tuple(dict.fromkeys(way.opens for way in kind.ways))
+
+
+def _held_keys(db: Db, kind: Kind, user: Caller, level: Level) -> tuple[list[set[int]], int]:
+    """For each of the kind's links, the keys that the user holds; and the highest id in the store."""
+    keys: list[set[int]] = [set() for _ in _links(kind)]
+    last_id = 0
+    for link_number, key in db.rows(_keys_statement(kind), user=user.id, level=level.value):
+        if link_number == _LAST_ID:
+            last_id = key or 0
+        else:
+            keys[link_number].add(key)
+    return keys, last_id
+
+
+@cache
+def _keys_statement(kind: Kind) -> Executable:
+    user, level = bindparam("user", type_=BigInteger), bindparam("level", type_=Integer)
+    branches: list[Any] = [select(literal_column(str(_LAST_ID)), func.max(kind.table.c.id))]
+    for way in kind.ways:
+        link_number: Any = literal_column(str(_links(kind).index(way.opens)))
+        # A level that belongs to the second link is checked there.
+        enough = () if way.level is way.opens.level else (way.level >= level,)
+        if way.holds is None:
+            branches.append(select(link_number, user).where(*enough))
+        else:
+            held = (way.user == user, *way.holds.conditions, *enough)
+            branches.append(select(link_number, way.holds.target).where(*held))
+    return union_all(*branches)
+
+
+def _key_parameters(keys: list[set[int]], shape: tuple[int, ...]) -> Mapping[str, Any]:
+    parameters: dict[str, Any] = {}
+    for link_number, (held, count) in enumerate(zip(keys, shape, strict=True)):
+        if count == _MANY:
+            parameters[f"keys_{link_number}"] = sorted(held)
+        else:
+            parameters.update({f"key_{link_number}_{number}": key for number, key in enumerate(held)})
+    return parameters
+
+
+@lru_cache(maxsize=256)
+def _merge_statement(kind: Kind, shape: tuple[int, ...]) -> Executable:
+    branches = []
+    for link_number, (link, count) in enumerate(zip(_links(kind), shape, strict=True)):
+        if count == _MANY:
+            branches.append(_first_targets(link, among(link.source, f"keys_{link_number}")).distinct())
+        for number in range(count):
+            branches.append(_first_targets(link, link.source == bindparam(f"key_{link_number}_{number}")))
+    merged = union(*(select(branch.subquery()) for branch in branches))
+    return merged.order_by(literal_column("id")).limit(_COUNT)
+
+
+def _first_targets(link: Link, under_key: Condition) -> Any:
+    stretch = (link.target > bindparam("after"), link.target <= bindparam("until"))
+    targets = select(link.target.label("id")).where(under_key, *stretch, *link.at_least(bindparam("level")))
+    return targets.order_by(link.target).limit(_COUNT)
