@@ -1,0 +1,48 @@
+"""The `accessctl` command."""
+
+import os
+from pathlib import Path
+
+import click
+from flask.cli import ScriptInfo
+
+from accessctl.app import build_app, start
+from accessctl.cli import commands
+from accessctl.cli.common import ExplainingGroup, announce_admin, announce_database
+from accessctl.context import EXTENSION_KEY
+from accessctl.server import Server, log_to_standard_error, read_config
+
+_MOST_DEFAULT_WORKERS = 4
+
+
+@click.group(cls=ExplainingGroup, commands=dict(commands.commands))
+@click.option("--config", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="A file of settings.")
+@click.version_option(package_name="accessctl")
+@click.pass_context
+def main(context: click.Context, config: Path | None) -> None:
+    """Decides who may see which document. Settings come from ACCESSCTL_* environment variables."""
+    log_to_standard_error()
+    context.obj = ScriptInfo(create_app=lambda: build_app(read_config(config)), set_debug_flag=False)
+
+
+@main.command()
+@click.option("--bind", default="127.0.0.1:8000", show_default=True, help="HOST:PORT, or unix:PATH.")
+@click.option(
+    "--workers",
+    type=click.IntRange(min=1),
+    default=min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS),
+    help=f"Processes. One for each core by default, up to {_MOST_DEFAULT_WORKERS}.",
+)
+@click.pass_obj
+def serve(script: ScriptInfo, bind: str, workers: int) -> None:
+    """Serve the API with gunicorn."""
+    app = script.load_app()
+    server = Server(app, bind, workers)
+    first_admin = start(app, may_invent_password=True)
+    announce_database(app.extensions[EXTENSION_KEY])
+    announce_admin(first_admin)
+    server.run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""Says why a user may or may not do something with a document."""
+
+from typing import Any
+
+from sqlalchemy import select
+
+from accessctl.access.service import user_in_question
+from accessctl.context import Context
+from accessctl.groups.nesting import shortest_chains
+from accessctl.policy.audience import Path, paths_to
+from accessctl.policy.caller import Caller
+from accessctl.policy.permissions import PERMISSION_FOR, Level, Permission
+from accessctl.policy.rule import DOCUMENT, LEVEL_EVERYWHERE, may_act_at
+from accessctl.store.expressions import among
+from accessctl.store.tables import EVERYONE, documents, groups, subjects
+from accessctl.store.transactions import Db
+
+
+def explain(context: Context, document_id: int, level: Level, email: str | None = None) -> dict[str, Any]:
+    user = user_in_question(context, email)
+    may_be_told = context.caller.has(Permission.DOCUMENTS_READ) or context.caller.has(Permission.ACCESS_CHECK)
+    paths = _described_paths(context.db, user, document_id) if user.is_active and may_be_told else []
+    held: Level | None = max((path["level"] for path in paths), default=None)
+    refusal = _refusal(user, held, level) if may_be_told else f"{user.email} lacks the permission documents:read."
+    return {
+        "document_id": document_id,
+        "email": user.email,
+        "allowed": refusal is None,
+        "level": held,
+        "paths": paths,
+        "reason": refusal,
+    }
+
+
+def _refusal(user: Caller, held: Level | None, needed: Level) -> str | None:
+    if not user.is_active:
+        return f"{user.email} is deactivated."
+    if held is None:
+        # The same words for a document that does not exist, so that its absence tells nothing.
+        return f"There is no such document, or {user.email} neither owns it nor holds a live grant that reaches it."
+    if held < needed:
+        return f"This needs the level {needed.word}, and {user.email} has {held.word}."
+    if not may_act_at(user, needed):
+        return f"{user.email} lacks the permission {PERMISSION_FOR[needed]}."
+    return None
+
+
+def _described_paths(db: Db, user: Caller, document_id: int) -> list[dict[str, Any]]:
+    document = db.row(select(documents.c.collection_id).where(documents.c.id == document_id))
+    if document is None:
+        return []
+    chains = _named_chains(db, user.id)
+    described = [
+        _describe(path, chains, document.collection_id) for path in paths_to(db, DOCUMENT, user.id, document_id)
+    ]
+    everywhere = [(level, permission) for permission, level in LEVEL_EVERYWHERE.items() if user.has(permission)]
+    if everywhere:
+        level, permission = max(everywhere)
+        described.append({"via": "permission", "level": level, "permission": permission})
+    return described
+
+
+def _describe(path: Path, chains: dict[int, list[str]], collection_id: int | None) -> dict[str, Any]:
+    described: dict[str, Any] = {"via": path.way, "level": path.level}
+    if path.way.startswith("collection_"):
+        described["collection_id"] = collection_id
+    if path.subject_id is not None:
+        to = "everyone" if path.subject_id == EVERYONE else "group" if path.subject_id in chains else "user"
+        described |= {"to": to, "groups": chains.get(path.subject_id, []), "expires_at": path.expires_at}
+    return described
+
+
+def _named_chains(db: Db, user_id: int) -> dict[int, list[str]]:
+    chains = shortest_chains(db, user_id)
+    named = select(subjects.c.id, groups.c.name).join_from(subjects, groups).where(among(subjects.c.id, chains))
+    names = {row.id: row.name for row in db.rows(named)}
+    # A group may have been deleted between the two statements.
+    return {group: [names[step] for step in chain if step in names] for group, chain in chains.items()}

@@ -1,0 +1,1 @@
+"""Logins: tokens, logout and passwords."""

@@ -1,0 +1,62 @@
+from typing import Any
+
+from marshmallow import EXCLUDE, ValidationError, fields, validates_schema
+
+from accessctl.errors import InvalidError
+from accessctl.web.fields import Flag, Password, Text, Time, Username
+from accessctl.web.schemas import Input, Reply, page_reply
+
+_NEEDED_FOR_GRANT = {"password": ("username", "password"), "refresh_token": ("refresh_token",)}
+
+
+class TokenRequest(Input):
+    class Meta:
+        # OAuth clients add fields of their own.
+        unknown = EXCLUDE
+
+    example = {"username": "user@example.com", "password": "secure_password"}
+
+    grant_type = Text(load_default="password", metadata={"enum": list(_NEEDED_FOR_GRANT)})
+    username = Username(metadata={"description": "The account's email address."})
+    password = Password()
+    refresh_token = Text(metadata={"description": "With `grant_type=refresh_token`."})
+
+    @validates_schema
+    def _fits_the_grant(self, data: dict[str, Any], **_: Any) -> None:
+        if data["grant_type"] not in _NEEDED_FOR_GRANT:
+            raise InvalidError.of("grant_type", "Must be password or refresh_token.", code="unsupported_grant_type")
+        if missing := [name for name in _NEEDED_FOR_GRANT[data["grant_type"]] if name not in data]:
+            raise ValidationError({name: ["Missing data for required field."] for name in missing})
+
+
+class Token(Reply):
+    access_token = fields.String(required=True)
+    token_type = fields.String(required=True)
+    expires_in = fields.Integer(required=True, metadata={"description": "Seconds until the access token expires."})
+    refresh_token = fields.String(required=True)
+
+
+class Logout(Input):
+    example = {"all": False}
+
+    everywhere = Flag(data_key="all", load_default=False, metadata={"description": "End every login of yours."})
+
+
+class PasswordChange(Input):
+    example = {"current_password": "secure_password", "new_password": "a longer secure password"}
+
+    current_password = Password(required=True)
+    new_password = Password(required=True)
+
+
+class Login(Reply):
+    id = fields.Integer(required=True)
+    current = fields.Boolean(required=True, metadata={"description": "Whether this request came with it."})
+    created_at = Time(required=True)
+    refreshed_at = Time(required=True)
+    expires_at = Time(required=True)
+    address = fields.String(required=True, allow_none=True)
+    user_agent = fields.String(required=True, allow_none=True)
+
+
+LoginPage = page_reply("LoginPage", "logins", Login)

@@ -1,0 +1,82 @@
+"""Logging in with a password, and changing it. Hashing happens before the transaction begins."""
+
+from sqlalchemy import select, update
+
+from accessctl.auth import logins, throttle
+from accessctl.auth.logins import TokenPair
+from accessctl.auth.throttle import Attempt
+from accessctl.context import Context, transactional
+from accessctl.credentials import passwords
+from accessctl.errors import ForbiddenError, UnauthenticatedError
+from accessctl.policy.authentication import login_ended
+from accessctl.store.housekeeping import sweep
+from accessctl.store.tables import users
+from accessctl.store.transactions import Row
+
+
+def log_in(context: Context, email: str, password: str) -> TokenPair:
+    attempt = Attempt.of(email, context.origin.address)
+    account = _verified_account(context, attempt, email, password, "login.failure")
+    if account is None:
+        raise _wrong_credentials()
+    stronger_hash = passwords.hash_password(password) if passwords.needs_rehash(account.password_hash) else None
+    return _complete_login(context, attempt, account, stronger_hash)
+
+
+def change_password(context: Context, current_password: str, new_password: str) -> None:
+    passwords.require_acceptable(new_password, "new_password")
+    email = context.caller.email
+    attempt = Attempt.of(email, context.origin.address)
+    account = _verified_account(context, attempt, email, current_password, "password.failure")
+    if account is None:
+        message = "This is not your current password."
+        raise ForbiddenError(
+            f"current_password: {message}", code="wrong_password", errors={"current_password": [message]}
+        )
+    _store_password(context, account, passwords.hash_password(new_password))
+
+
+def _verified_account(context: Context, attempt: Attempt, email: str, password: str, failure: str) -> Row | None:
+    """An unknown, a deactivated and a real account all take the same steps."""
+    throttle.require_turn(context.db, attempt)
+    sweep(context.db, context.settings.audit_retention_days)
+    account = context.db.row(select(users).where(users.c.email == email))
+    if passwords.verify_password(account and account.password_hash, password) and account and account.is_active:
+        return account
+    # An unknown name is not recorded, since it is often a password typed into the wrong field.
+    _record_failure(context, attempt, failure, account and f"user:{email}")
+    return None
+
+
+@transactional
+def _record_failure(context: Context, attempt: Attempt, action: str, target: str | None) -> None:
+    throttle.record(context.db, attempt, succeeded=False)
+    context.audit(action, target)
+
+
+@transactional
+def _complete_login(context: Context, attempt: Attempt, account: Row, stronger_hash: str | None) -> TokenPair:
+    if not _set_hash_unless_cut_off(context, account, stronger_hash):
+        raise _wrong_credentials()
+    throttle.record(context.db, attempt, succeeded=True)
+    return logins.start(context, account.id, method="password")
+
+
+@transactional
+def _store_password(context: Context, account: Row, password_hash: str) -> None:
+    if not _set_hash_unless_cut_off(context, account, password_hash):
+        raise login_ended()
+    logins.end_all(context, account.id, but=context.caller.login_id)
+    throttle.forgive(context.db, account.email)
+    context.audit("password.change", f"user:{account.email}")
+
+
+def _set_hash_unless_cut_off(context: Context, account: Row, password_hash: str | None) -> bool:
+    """False if a reset, a deactivation or a deletion came in while the password was being checked."""
+    unchanged = update(users).where(users.c.id == account.id, users.c.login_epoch == account.login_epoch)
+    values = {"revision": users.c.revision + 1, "password_hash": password_hash or users.c.password_hash}
+    return bool(context.db.execute(unchanged.values(values)))
+
+
+def _wrong_credentials() -> UnauthenticatedError:
+    return UnauthenticatedError("The email address or the password is wrong.", code="invalid_credentials")

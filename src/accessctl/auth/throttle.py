@@ -1,0 +1,83 @@
+"""Limits wrong passwords. The count is in the database, so it holds across workers and hosts."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from ipaddress import IPv6Address, ip_address, ip_network
+
+from sqlalchemy import ColumnElement, delete, insert, select
+
+from accessctl import clock
+from accessctl.errors import ThrottledError
+from accessctl.store.tables import login_attempts as attempts
+from accessctl.store.transactions import Db
+
+WINDOW = timedelta(minutes=15)
+PER_ACCOUNT_AND_ADDRESS = 10
+PER_ACCOUNT = 50
+PER_ADDRESS = 100
+ADDRESS_KNOWN_FOR = timedelta(days=90)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    account: str
+    address: str
+
+    @classmethod
+    def of(cls, email: str, address: str | None) -> "Attempt":
+        return cls(_digest(email), _network(address))
+
+    @property
+    def same_pair(self) -> ColumnElement[bool]:
+        return (attempts.c.account == self.account) & (attempts.c.address == self.address)
+
+
+def require_turn(db: Db, attempt: Attempt) -> None:
+    """A refused attempt is not counted, so it never lengthens the wait."""
+    now = clock.now()
+    bounds = [(attempt.same_pair, PER_ACCOUNT_AND_ADDRESS)]
+    # Strangers can fill the looser bounds. Those do not hold where this account has logged in before.
+    if not db.row(select(attempts.c.id).where(attempt.same_pair, attempts.c.succeeded, attempts.c.expires_at > now)):
+        bounds += [
+            (attempts.c.account == attempt.account, PER_ACCOUNT),
+            (attempts.c.address == attempt.address, PER_ADDRESS),
+        ]
+    blocked_until = [until for counted, most in bounds for until in _full_until(db, counted, most, now)]
+    if blocked_until:
+        seconds = math.ceil((max(blocked_until) - now).total_seconds())
+        raise ThrottledError(f"Too many wrong passwords. Try again in {seconds} seconds.", retry_after=seconds)
+
+
+def record(db: Db, attempt: Attempt, *, succeeded: bool) -> None:
+    if succeeded:
+        db.execute(delete(attempts).where(attempt.same_pair))
+    expires_at = clock.now() + (ADDRESS_KNOWN_FOR if succeeded else WINDOW)
+    row = {"account": attempt.account, "address": attempt.address, "succeeded": succeeded, "expires_at": expires_at}
+    db.execute(insert(attempts).values(row))
+
+
+def forgive(db: Db, email: str) -> None:
+    """Guesses at a password that has been replaced no longer count."""
+    db.execute(delete(attempts).where(attempts.c.account == _digest(email), ~attempts.c.succeeded))
+
+
+def _full_until(db: Db, counted: ColumnElement[bool], most: int, now: datetime) -> list[datetime]:
+    failures = select(attempts.c.expires_at).where(counted, ~attempts.c.succeeded, attempts.c.expires_at > now)
+    return db.column(failures.order_by(attempts.c.expires_at.desc()).offset(most - 1).limit(1))
+
+
+def _digest(email: str) -> str:
+    return hashlib.sha256(email.encode()).hexdigest()
+
+
+def _network(address: str | None) -> str:
+    try:
+        parsed = ip_address(address or "")
+    except ValueError:
+        return "unknown"
+    if isinstance(parsed, IPv6Address):
+        # One subscriber has a whole /64.
+        return str(parsed.ipv4_mapped or ip_network((parsed, 64), strict=False))
+    return str(parsed)

@@ -1,0 +1,65 @@
+from flask import Blueprint
+
+from accessctl.auth import logins, schemas, service
+from accessctl.store.paging import Window
+from accessctl.web.contracts import accepts, replies
+from accessctl.web.current import current_context
+from accessctl.web.guards import password_login_required, public
+from accessctl.web.schemas import Message, PageQuery
+
+blueprint = Blueprint("auth", __name__)
+
+
+@blueprint.post("/token")
+@public
+@accepts(schemas.TokenRequest, form=True)
+@replies(schemas.Token, errors=(401, 429))
+def token(grant_type: str, username: str = "", password: str = "", refresh_token: str = "") -> object:
+    """Log in, or trade a refresh token for a new pair."""
+    context = current_context()
+    context.runtime.require_ready()
+    if grant_type == "refresh_token":
+        return logins.refresh(context, refresh_token)
+    return service.log_in(context, username, password)
+
+
+@blueprint.post("/logout")
+@password_login_required
+@accepts(schemas.Logout)
+@replies(Message, errors=(404,))
+def log_out(everywhere: bool) -> object:
+    """End this login, or all of yours."""
+    context = current_context()
+    if everywhere:
+        logins.log_out_everywhere(context, context.caller.id)
+    else:
+        logins.end_own(context, context.caller.login_id or 0)
+    return {"message": "Logged out"}
+
+
+@blueprint.get("/users/me/logins")
+@password_login_required
+@accepts(query=PageQuery)
+@replies(schemas.LoginPage)
+def list_logins(window: Window) -> object:
+    """List your logins."""
+    return logins.list_own(current_context(), window)
+
+
+@blueprint.delete("/users/me/logins/<int:login_id>")
+@password_login_required
+@replies(Message)
+def end_login(login_id: int) -> object:
+    """End one of your logins."""
+    logins.end_own(current_context(), login_id)
+    return {"message": f"Login {login_id} ended"}
+
+
+@blueprint.post("/users/me/password")
+@password_login_required
+@accepts(schemas.PasswordChange)
+@replies(Message, errors=(429,))
+def change_password(current_password: str, new_password: str) -> object:
+    """Change your password, and end your other logins."""
+    service.change_password(current_context(), current_password, new_password)
+    return {"message": "Password changed"}

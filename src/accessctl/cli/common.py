@@ -1,0 +1,58 @@
+"""What the commands share."""
+
+from typing import Any
+
+import click
+from flask.cli import ScriptInfo
+
+from accessctl.context import EXTENSION_KEY, Context, Runtime
+from accessctl.errors import AccessControlError
+from accessctl.store.migrator import explaining_failures
+from accessctl.text import parse_email
+from accessctl.users.first_admin import FirstAdmin
+
+
+class ExplainingGroup(click.Group):
+    """Ends a refused command with one line instead of a traceback."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except AccessControlError as error:
+            raise click.ClickException(error.detail) from error
+
+
+def email_address(text: str) -> str:
+    """A click type, since it raises ValueError."""
+    return parse_email(text)
+
+
+def open_runtime() -> Runtime:
+    """The application's runtime, whatever state its database is in."""
+    command = click.get_current_context()
+    app = command.ensure_object(ScriptInfo).load_app()
+    command.with_resource(app.app_context())
+    runtime: Runtime = app.extensions[EXTENSION_KEY]
+    runtime.check_setup()
+    announce_database(runtime)
+    return runtime
+
+
+def open_context() -> Context:
+    """For commands that need an existing, current database. They never create one."""
+    runtime = open_runtime()
+    with explaining_failures(runtime.database):
+        runtime.check_schema()
+    return Context.of_command(runtime)
+
+
+def announce_database(runtime: Runtime) -> None:
+    # The default is relative to the working directory, so say which one this is.
+    click.echo(f"Database: {runtime.database.name}", err=True)
+
+
+def announce_admin(admin: FirstAdmin | None) -> None:
+    if admin is not None:
+        click.echo(f"Created the first admin: {admin.email}")
+        if admin.invented_password is not None:
+            click.echo(f"Password (shown only this once): {admin.invented_password}")

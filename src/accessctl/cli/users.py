@@ -1,0 +1,82 @@
+"""`accessctl users`. These work with the server down, and are the way back in for a locked-out admin."""
+
+import json
+import sys
+from collections.abc import Iterator
+
+import click
+
+from accessctl import limits
+from accessctl.cli.common import email_address, open_context
+from accessctl.context import Context
+from accessctl.policy.caller import load_user
+from accessctl.roles import service as roles_service
+from accessctl.store.paging import Window
+from accessctl.users import reading, schemas, service
+
+group = click.Group("users", help="Manage accounts.")
+
+_password_option = click.option(
+    "--password", help="Left out, it is asked for, or read from standard input. Other processes can see an option."
+)
+
+
+@group.command()
+@click.argument("email", type=email_address)
+@_password_option
+@click.option("--role", "roles", multiple=True, help="A role beside `user`. May be repeated.")
+@click.option("--service-account", is_flag=True, help="It has no password, and uses API keys.")
+def create(email: str, password: str | None, roles: tuple[str, ...], service_account: bool) -> None:
+    """Create an account."""
+    context = open_context()
+    if password is None and not service_account:
+        password = _ask_for_password()
+    user = service.register(context, email, password, service_account, roles)
+    click.echo(f"Created {user.email} (id {user.id}) with the roles: {', '.join(user.roles)}")
+
+
+@group.command("list")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with the fields of GET /users.")
+def list_users(as_json: bool) -> None:
+    """List all accounts."""
+    accounts = _all_users(open_context())
+    if as_json:
+        click.echo(json.dumps({"users": schemas.User(many=True).dump(list(accounts))}, indent=2))
+        return
+    for user in accounts:
+        click.echo(f"{user.id}\t{user.email}\t{'active' if user.is_active else 'deactivated'}\t{','.join(user.roles)}")
+
+
+@group.command()
+@click.argument("email", type=email_address)
+@_password_option
+def set_password(email: str, password: str | None) -> None:
+    """Set a password, end the user's logins, and lift a lock-out."""
+    context = open_context()
+    user = load_user(context.db, email)
+    service.change(context, user.id, _ask_for_password() if password is None else password)
+    click.echo(f"Set the password of {email}." + ("" if user.is_active else " The account is still deactivated."))
+
+
+@group.command()
+@click.argument("email", type=email_address)
+@click.argument("role")
+def grant_role(email: str, role: str) -> None:
+    """Give a user a role."""
+    context = open_context()
+    user = roles_service.grant(context, load_user(context.db, email).id, role)
+    click.echo(f"{email} has the roles: {', '.join(user.roles)}")
+
+
+def _ask_for_password() -> str:
+    if not sys.stdin.isatty():
+        return sys.stdin.readline().rstrip("\r\n")
+    return str(click.prompt("Password", hide_input=True, confirmation_prompt=True))
+
+
+def _all_users(context: Context) -> Iterator[reading.User]:
+    after: int | None = 0
+    while after is not None:
+        page = reading.list_users(context, Window(limits.LIST_ENTRIES, after))
+        yield from page.entries
+        after = page.next_after

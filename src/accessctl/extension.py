@@ -1,0 +1,83 @@
+"""The Flask extension."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from flask import Flask
+
+from accessctl import mounting
+from accessctl.api import PythonApi
+from accessctl.cli import commands
+from accessctl.context import EXTENSION_KEY, Runtime
+from accessctl.credentials.signing_keys import signing_keys
+from accessctl.credentials.tokens import Tokens
+from accessctl.errors import SetupError
+from accessctl.settings import Settings, load_settings
+from accessctl.store import migrator
+from accessctl.store.autogenerate import protect_tables
+from accessctl.store.database import Database
+from accessctl.store.urls import configured_url
+
+_WRONG_ORDER = "Set up the host's SQLAlchemy first: call db.init_app(app) before AccessControl(app)."
+
+
+class AccessControl(PythonApi):
+    """Adds accessctl's routes and commands to an application, and changes none of its configuration.
+
+    All state lives on the application, so one instance can serve several.
+    """
+
+    def __init__(
+        self, app: Flask | None = None, *, url_prefix: str | None = None, blueprints: Iterable[str] | None = None
+    ) -> None:
+        self._url_prefix = url_prefix
+        self._blueprints = None if blueprints is None else list(blueprints)
+        if app is not None:
+            self.init_app(app)
+
+    def init_app(self, app: Flask, *, url_prefix: str | None = None, blueprints: Iterable[str] | None = None) -> None:
+        settings = load_settings(app.config)
+        database = _database_in_host(app, settings)
+        runtime = build_runtime(app, settings, database, upgrade_command="flask accessctl db upgrade")
+        _ = runtime.tokens.keys
+        if not database.belongs_to_host and settings.database_url is None:
+            runtime.setup_checks.append(partial(_require_no_late_sqlalchemy, app))
+        protect_tables()
+        install(
+            app,
+            runtime,
+            self._url_prefix if url_prefix is None else url_prefix,
+            self._blueprints if blueprints is None else blueprints,
+        )
+
+
+def build_runtime(app: Flask, settings: Settings, database: Database, *, upgrade_command: str) -> Runtime:
+    may_generate = database.is_sqlite and not database.belongs_to_host
+    tokens = Tokens(partial(signing_keys, settings, app.config, may_generate=may_generate))
+    return Runtime(settings, database, tokens, partial(migrator.require_current, database, upgrade_command))
+
+
+def install(app: Flask, runtime: Runtime, url_prefix: str | None, blueprints: Iterable[str] | None) -> None:
+    if EXTENSION_KEY in app.extensions:
+        raise SetupError("accessctl is already set up in this application. Call AccessControl once for each.")
+    mounting.mount(app, runtime.settings, url_prefix, blueprints)
+    mounting.require_no_clash(app)
+    # Once more at first use, for the routes that the host adds after this.
+    runtime.setup_checks.append(partial(mounting.require_no_clash, app))
+    app.extensions[EXTENSION_KEY] = runtime
+    app.cli.add_command(commands)
+
+
+def _database_in_host(app: Flask, settings: Settings) -> Database:
+    if settings.database_url is None:
+        if "sqlalchemy" in app.extensions:
+            return Database.of_host(app)
+        if app.config.get("SQLALCHEMY_DATABASE_URI"):
+            raise SetupError(_WRONG_ORDER)
+    # Flask-SQLAlchemy allows one instance an application, so ours lives on one that is never served.
+    return Database.open(Flask(__name__), configured_url(settings))
+
+
+def _require_no_late_sqlalchemy(app: Flask) -> None:
+    if "sqlalchemy" in app.extensions:
+        raise SetupError(_WRONG_ORDER)

@@ -1,0 +1,1 @@
+"""Ingest directories and the files in them."""

@@ -1,0 +1,92 @@
+"""Puts our routes into an application, under one parent blueprint."""
+
+import re
+from collections.abc import Iterable
+
+from flask import Blueprint, Flask, Response
+from flask_cors import CORS
+from werkzeug.exceptions import HTTPException
+from werkzeug.routing import Rule
+
+from accessctl.access import views as access
+from accessctl.audit import views as audit
+from accessctl.auth import views as auth
+from accessctl.collections import views as collections
+from accessctl.documents import views as documents
+from accessctl.errors import AccessControlError, SetupError
+from accessctl.groups import views as groups
+from accessctl.ingest import views as ingest
+from accessctl.keys import views as keys
+from accessctl.operations import views as operations
+from accessctl.roles import views as roles
+from accessctl.settings import Settings
+from accessctl.sharing import views as sharing
+from accessctl.users import views as users
+from accessctl.web.current import current_context
+from accessctl.web.problems import http_problem_reply, problem_reply
+
+PARENT = "accessctl"
+_EXPOSED_HEADERS = ["Content-Disposition", "Content-Range", "ETag", "Retry-After", "WWW-Authenticate", "X-Request-ID"]
+
+BLUEPRINTS = {
+    "auth": (auth.blueprint, keys.blueprint),
+    "users": (users.blueprint,),
+    "roles": (roles.blueprint,),
+    "groups": (groups.blueprint,),
+    "documents": (documents.blueprint, collections.blueprint),
+    "sharing": (sharing.blueprint,),
+    "access": (access.blueprint,),
+    "ingest": (ingest.blueprint,),
+    "audit": (audit.blueprint,),
+    "health": (operations.blueprint,),
+}
+
+
+def mount(app: Flask, settings: Settings, url_prefix: str | None, names: Iterable[str] | None) -> None:
+    chosen = list(dict.fromkeys(BLUEPRINTS if names is None else names))
+    if unknown := [name for name in chosen if name not in BLUEPRINTS]:
+        raise SetupError(f"There is no blueprint {', '.join(unknown)}. Choose from: {', '.join(BLUEPRINTS)}.")
+    parent = Blueprint(PARENT, __name__, url_prefix="/" + (url_prefix or "").strip("/"))
+    for name in chosen:
+        for blueprint in BLUEPRINTS[name]:
+            parent.register_blueprint(blueprint)
+    parent.register_error_handler(AccessControlError, problem_reply)
+    parent.register_error_handler(HTTPException, http_problem_reply)
+    parent.after_request(_add_headers)
+    if settings.cors_origins:
+        # As patterns, since flask-cors would take an origin with brackets for one anyway.
+        origins = [re.compile(re.escape(origin) + r"\Z") for origin in settings.cors_origins]
+        CORS(parent, origins=origins, always_send=False, expose_headers=_EXPOSED_HEADERS)
+    app.register_blueprint(parent)
+    # For what the Python API raises in a host's own views. The class is ours, so none of its handlers is displaced.
+    app.register_error_handler(AccessControlError, problem_reply)
+
+
+def require_no_clash(app: Flask) -> None:
+    """Flask lets the first of two equal routes win without a word."""
+    ours = {address: rule for rule in app.url_map.iter_rules() if _is_ours(rule) for address in _addresses(rule)}
+    for rule in app.url_map.iter_rules():
+        if not _is_ours(rule) and (shared := _addresses(rule) & ours.keys()):
+            raise SetupError(
+                f"The application's route {min(shared)[0]} {rule.rule} clashes with one of accessctl's."
+                ' Give AccessControl a url_prefix such as "/acl", or leave that blueprint out of blueprints=.'
+            )
+
+
+def _is_ours(rule: Rule) -> bool:
+    return str(rule.endpoint).startswith(PARENT + ".")
+
+
+def _addresses(rule: Rule) -> set[tuple[str, str]]:
+    shape = f"{rule.subdomain or ''}{re.sub('<[^>]*>', '<>', rule.rule)}"
+    return {(method, shape) for method in (rule.methods or set()) - {"HEAD", "OPTIONS"}}
+
+
+def _add_headers(response: Response) -> Response:
+    headers = response.headers
+    # A problem reply has these already.
+    if "X-Request-ID" not in headers:
+        headers.add("X-Request-ID", current_context().origin.request_id)
+        headers.add("X-Content-Type-Options", "nosniff")
+        headers.setdefault("Cache-Control", "no-store")
+    return response

@@ -1,0 +1,1 @@
+"""Grants on documents and collections, and transfer."""

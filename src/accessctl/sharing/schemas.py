@@ -1,0 +1,52 @@
+from typing import Any
+
+from marshmallow import Schema, fields
+
+from accessctl.groups.schemas import Members
+from accessctl.policy.permissions import Level
+from accessctl.policy.rule import Kind
+from accessctl.web.fields import Email, Expiry, Flag, Time, level_field
+from accessctl.web.schemas import Input, Reply, page_reply
+
+
+class Recipients(Members):
+    everyone = Flag(metadata={"description": "Every active account. Never an anonymous caller."})
+
+
+class Share(Recipients):
+    example = {"user_emails": ["user1@example.com", "user2@example.com"]}
+
+    level = level_field(Level.MANAGE, metadata={"description": "Left out: `read`, or the level of a live grant."})
+    expires_at = Expiry(metadata={"description": "Null: never. Left out: never, or the expiry of a live grant."})
+
+
+class Transfer(Input):
+    example = {"email": "user1@example.com"}
+
+    email = Email(required=True)
+
+
+class Grant(Reply):
+    email = fields.String(required=True, allow_none=True)
+    group = fields.String(required=True, allow_none=True)
+    everyone = fields.Boolean(required=True)
+    level = level_field(Level.MANAGE, required=True)
+    expires_at = Time(required=True, allow_none=True)
+    granted_by = fields.String(required=True, allow_none=True)
+    granted_at = Time(required=True)
+
+
+GrantPage = page_reply("GrantPage", "grants", Grant)
+
+
+def audience_reply(kind: Kind, *, after_change: bool) -> type[Schema]:
+    """After a change the audience is optional, since one who drops their own grant may have no right to see it."""
+    shown: dict[str, fields.Field[Any]] = {
+        f"{kind.name}_id": fields.Integer(required=True),
+        "owner": fields.String(required=not after_change),
+        "shared_with": fields.List(fields.String(), required=not after_change),
+        "everyone": fields.Boolean(required=not after_change),
+    }
+    if after_change:
+        shown["status"] = fields.Constant("success", metadata={"type": "string"})
+    return Reply.from_dict(shown, name=f"{kind.name.title()}{'Sharing' if after_change else 'Access'}")

@@ -1,0 +1,50 @@
+"""Deletes an account, and passes on what it owned."""
+
+from sqlalchemy import delete, select, update
+
+from accessctl import clock
+from accessctl.context import Context, transactional
+from accessctl.errors import ForbiddenError, InvalidError
+from accessctl.groups.service import remove_subject
+from accessctl.policy.admins import keeping_an_admin
+from accessctl.policy.caller import Caller, load_user
+from accessctl.policy.rule import COLLECTION, DOCUMENT
+from accessctl.store.tables import (
+    GROUPS_LOCK,
+    api_keys,
+    ingest_directories,
+    locks,
+    logins,
+    memberships,
+    subjects,
+    user_roles,
+    users,
+)
+
+
+@transactional
+def remove(context: Context, email: str, transfer_to: str | None = None) -> None:
+    db = context.db
+    with keeping_an_admin(db):
+        db.lock(locks, GROUPS_LOCK)
+        user = load_user(db, email)
+        if user.id == context.caller.id:
+            raise ForbiddenError("You cannot delete your own account. Ask another admin.", code="cannot_delete_self")
+        heir = context.caller if transfer_to is None else load_user(db, transfer_to)
+        if heir.id == user.id or not heir.is_active:
+            raise InvalidError.of("transfer_to", "Must be an active user other than the one being deleted.")
+        db.lock(users, user.id)
+        _pass_on(context, user, heir)
+        (subject_id,) = db.column(select(subjects.c.id).where(subjects.c.user_id == user.id))
+        remove_subject(db, subject_id)
+        for table in (memberships, user_roles, logins, api_keys, ingest_directories):
+            db.execute(delete(table).where(table.c.user_id == user.id))
+        db.execute(delete(users).where(users.c.id == user.id))
+    context.audit("user.delete", f"user:{user.email}", transfer_to=heir.email)
+
+
+def _pass_on(context: Context, user: Caller, heir: Caller) -> None:
+    for kind in (COLLECTION, DOCUMENT):
+        owned = kind.table.c.owner_id == user.id
+        context.audit_where(f"{kind.name}.transfer", kind, owned, previous_owner=user.email, owner=heir.email)
+        context.db.execute(update(kind.table).where(owned).values(owner_id=heir.id, updated_at=clock.now()))

@@ -1,0 +1,112 @@
+"""Creates and changes accounts. Passwords are hashed before the transaction begins."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import insert, select, update
+
+from accessctl import clock
+from accessctl.auth import logins, throttle
+from accessctl.context import Context, Event, transactional
+from accessctl.credentials import passwords
+from accessctl.errors import ConflictError, InvalidError
+from accessctl.policy.admins import keeping_an_admin
+from accessctl.policy.permissions import USER_ROLE
+from accessctl.roles import service as roles_service
+from accessctl.store.tables import EVERYONE, memberships, subjects, user_roles, users
+from accessctl.store.transactions import Db
+from accessctl.users import reading
+from accessctl.users.reading import User
+
+
+@dataclass(frozen=True)
+class NewAccount:
+    """It gets the role `user` beside `roles`. With no hash, it cannot log in until a password is set."""
+
+    email: str
+    password_hash: str | None = field(default=None, repr=False)
+    service_account: bool = False
+    roles: Sequence[str] = ()
+
+
+def register(
+    context: Context, email: str, password: str | None = None, service_account: bool = False, roles: Sequence[str] = ()
+) -> User:
+    if service_account and password is not None:
+        raise _service_accounts_have_no_password()
+    (user_id,) = create_accounts(context, [NewAccount(email, checked_hash(password), service_account, roles)])
+    return reading.get(context.db, user_id)
+
+
+@transactional
+def create_accounts(context: Context, accounts: Sequence[NewAccount]) -> list[int]:
+    """Takes up to a few thousand at a time, and gives their ids in the same order."""
+    db, now = context.db, clock.now()
+    _require_free(db, [account.email for account in accounts])
+    role_names = {name for account in accounts for name in account.roles} | {USER_ROLE}
+    roles = {name: roles_service.find(db, name) for name in sorted(role_names)}
+    held = [{roles[name].id: roles[name].name for name in (USER_ROLE, *account.roles)} for account in accounts]
+    columns = ("email", "password_hash", "service_account")
+    rows = [
+        {**{name: getattr(one, name) for name in columns}, "is_active": True, "created_at": now} for one in accounts
+    ]
+    user_ids = db.insert(users, rows)
+    subject_ids = db.insert(subjects, [{"user_id": user_id} for user_id in user_ids])
+    counts_as = [
+        (user, subject) for user, own in zip(user_ids, subject_ids, strict=True) for subject in (own, EVERYONE)
+    ]
+    db.execute(insert(memberships), [{"user_id": user, "subject_id": subject} for user, subject in counts_as])
+    assigned = [{"user_id": user, "role_id": role} for user, ids in zip(user_ids, held, strict=True) for role in ids]
+    db.execute(insert(user_roles), assigned)
+    context.audit_all(
+        Event("user.create", f"user:{one.email}", {"roles": [*names.values()], "service_account": one.service_account})
+        for one, names in zip(accounts, held, strict=True)
+    )
+    return user_ids
+
+
+def change(context: Context, user_id: int, password: str | None = None, **changes: Any) -> User:
+    """`changes` may hold `email` and `is_active`. Any real change ends the user's logins."""
+    if password is not None:
+        context.caller.require_login()
+    return apply_changes(context, user_id, checked_hash(password), **changes)
+
+
+@transactional
+def apply_changes(context: Context, /, user_id: int, password_hash: str | None, **changes: Any) -> User:
+    db = context.db
+    with keeping_an_admin(db):
+        db.lock(users, user_id)
+        user = reading.get(db, user_id)
+        changed = {name: value for name, value in changes.items() if value != getattr(user, name)}
+        if "email" in changed:
+            _require_free(db, [changed["email"]])
+        if password_hash is not None and user.service_account:
+            raise _service_accounts_have_no_password()
+        new_password = {} if password_hash is None else {"password_hash": password_hash}
+        if changed or new_password:
+            db.execute(update(users).where(users.c.id == user_id).values(**changed, **new_password))
+            logins.end_all(context, user_id)
+        if new_password:
+            throttle.forgive(db, changed.get("email", user.email))
+            context.audit("password.reset", f"user:{user.email}")
+        if changed:
+            context.audit("user.update", f"user:{user.email}", **changed)
+    return reading.get(db, user_id)
+
+
+def checked_hash(password: str | None) -> str | None:
+    if password is None:
+        return None
+    passwords.require_acceptable(password)
+    return passwords.hash_password(password)
+
+
+def _require_free(db: Db, emails: Sequence[str]) -> None:
+    if taken := db.column(select(users.c.email).where(users.c.email.in_(emails))):
+        raise ConflictError(f"A user with the address {', '.join(taken)} exists already.", code="email_taken")
+
+
+def _service_accounts_have_no_password() -> InvalidError:
+    return InvalidError.of("password", "A service account has no password. Give it an API key.")

@@ -1,0 +1,78 @@
+from typing import Any
+
+from flask import Blueprint
+
+from accessctl.auth import logins
+from accessctl.policy.permissions import Permission
+from accessctl.users import reading, removal, schemas, service
+from accessctl.web.contracts import accepts, replies
+from accessctl.web.current import current_context
+from accessctl.web.guards import login_required, permission_required
+from accessctl.web.schemas import Message
+
+blueprint = Blueprint("users", __name__)
+
+
+@blueprint.post("/users/register")
+@permission_required(Permission.ADMIN)
+@accepts(schemas.Registration)
+@replies(schemas.User, 201, errors=(409,))
+def register_user(**account: Any) -> object:
+    """Create an account."""
+    return service.register(current_context(), **account)
+
+
+@blueprint.get("/users/me")
+@login_required
+@replies(schemas.Account)
+def own_account() -> object:
+    """Read your own account."""
+    return current_context().caller
+
+
+@blueprint.delete("/users/delete")
+@permission_required(Permission.ADMIN)
+@accepts(schemas.UserRemoval)
+@replies(Message, errors=(404, 409))
+def delete_user(email: str, transfer_to: str | None = None) -> object:
+    """Delete an account, and pass on its documents and collections."""
+    removal.remove(current_context(), email, transfer_to)
+    return {"message": f"User {email} deleted successfully"}
+
+
+@blueprint.get("/users")
+@permission_required(Permission.USERS_READ)
+@accepts(query=schemas.UserQuery)
+@replies(schemas.UserPage, errors=(404,))
+def list_users(**query: Any) -> object:
+    """List accounts."""
+    return reading.list_users(current_context(), **query)
+
+
+@blueprint.get("/users/<int:user_id>")
+@permission_required(Permission.USERS_READ)
+@replies(schemas.User)
+def get_user(user_id: int) -> object:
+    """Read an account."""
+    return reading.get(current_context().db, user_id)
+
+
+@blueprint.patch("/users/<int:user_id>")
+@permission_required(Permission.ADMIN)
+@accepts(schemas.UserChange)
+@replies(schemas.User, errors=(409,))
+def change_user(user_id: int, **changes: Any) -> object:
+    """Deactivate an account, or change its address or password.
+
+    Each change ends the user's logins. An API key cannot change a password.
+    """
+    return service.change(current_context(), user_id, **changes)
+
+
+@blueprint.post("/users/<int:user_id>/logout")
+@permission_required(Permission.ADMIN)
+@replies(Message)
+def log_user_out(user_id: int) -> object:
+    """End all of a user's logins."""
+    logins.log_out_everywhere(current_context(), user_id)
+    return {"message": "Logged out"}

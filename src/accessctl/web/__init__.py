@@ -1,0 +1,1 @@
+"""Guards, body reading, problem replies and paging: all that views share."""

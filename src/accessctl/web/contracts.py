@@ -1,0 +1,94 @@
+"""The decorators that give a view its checked input, and turn its result into a reply."""
+
+import json
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from flask import Request, Response
+from marshmallow import Schema
+from werkzeug.datastructures import MultiDict
+
+from accessctl import limits
+from accessctl.errors import InvalidError, NotFoundError
+from accessctl.text import is_storable
+from accessctl.web.bodies import read_body
+from accessctl.web.current import current_request
+from accessctl.web.declarations import View, declare
+from accessctl.web.fields import FromUrl, Many
+from accessctl.web.schemas import Input
+
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
+
+def accepts(
+    body: type[Input] | None = None, *, query: type[Input] | None = None, form: bool = False
+) -> Callable[[View], View]:
+    """Pass the checked fields to the view as keyword arguments. With `form`, the body may be a form too."""
+    body_schema, query_schema = body() if body else None, query() if query else None
+
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def checked(**arguments: Any) -> Any:
+            request = current_request()
+            if body_schema is not None:
+                arguments |= body_schema.checked(_body_fields(request, body_schema, may_be_form=form))
+            if query_schema is not None:
+                arguments |= query_schema.checked(from_url(query_schema, request.args))
+            return view(**arguments)
+
+        declare(checked, body=body_schema, query=query_schema, body_may_be_form=form)
+        return checked
+
+    return decorate
+
+
+def replies(schema: type[Schema], status: int = 200, *, errors: tuple[int, ...] = ()) -> Callable[[View], View]:
+    """`errors` lists the statuses that the service can end in, for the OpenAPI document."""
+    reply_schema = schema()
+
+    def decorate(view: View) -> View:
+        @wraps(view)
+        def replying(**arguments: Any) -> Response:
+            require_possible_path(current_request())
+            body = _encode(reply_schema.dump(view(**arguments))) + "\n"
+            return Response(body, status, content_type="application/json")
+
+        declare(replying, reply=reply_schema, status=status, errors=errors)
+        return replying
+
+    return decorate
+
+
+def require_possible_path(request: Request) -> None:
+    """Each database would fail in its own way on an id or a name that it cannot even hold."""
+    for name, value in (request.view_args or {}).items():
+        if not (value <= limits.LARGEST_ID if isinstance(value, int) else is_storable(value)):
+            raise NotFoundError(f"Nothing has this {name}.")
+
+
+def from_url(schema: Schema, values: "MultiDict[str, str]") -> dict[str, Any]:
+    """The fields of a query string or a form, as they would stand in JSON."""
+    data = {}
+    for name, given in values.lists():
+        field = schema.fields.get(name)
+        single = field.inner if isinstance(field, Many) else field
+        parsed = [single.from_url(value) if isinstance(single, FromUrl) else value for value in given]
+        if field is not None and not isinstance(field, Many) and len(set(given)) > 1:
+            raise InvalidError.of(name, "Is given more than once.")
+        data[name] = parsed if isinstance(field, Many) else parsed[0]
+    return data
+
+
+def _body_fields(request: Request, schema: Schema, *, may_be_form: bool) -> dict[str, Any]:
+    body = read_body(request, may_be_form=may_be_form)
+    data = from_url(schema, body) if isinstance(body, MultiDict) else body
+    if may_be_form or not request.query_string:
+        return data
+    # Some proxies drop the body of a DELETE. Elsewhere, an ignored `?email=` would answer for the wrong user.
+    for name, value in from_url(schema, request.args).items():
+        if request.method != "DELETE":
+            raise InvalidError.of(name[: limits.NAME_CHARACTERS], "This route takes its fields in the body only.")
+        if data.setdefault(name, value) != value:
+            raise InvalidError.of(name, "Has one value in the body and another in the query string.")
+    return data

@@ -1,0 +1,34 @@
+"""What a view's decorators say about it. The OpenAPI document is made from this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from marshmallow import Schema
+
+View = Callable[..., Any]
+
+_ATTRIBUTE = "accessctl_declaration"
+
+
+@dataclass(frozen=True)
+class Declaration:
+    # None until a guard is declared.
+    needs_credential: bool | None = None
+    # A sentence for each guard.
+    requirements: tuple[str, ...] = ()
+    body: Schema | None = None
+    body_may_be_form: bool = False
+    query: Schema | None = None
+    status: int = 200
+    reply: Schema | None = None
+    # Statuses that the view's own work can end in. Those of its guards and schemas follow from the above.
+    errors: tuple[int, ...] = ()
+
+
+def declaration_of(view: View) -> Declaration:
+    return getattr(view, _ATTRIBUTE, Declaration())
+
+
+def declare(view: View, **facts: Any) -> None:
+    setattr(view, _ATTRIBUTE, replace(declaration_of(view), **facts))
