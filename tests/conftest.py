@@ -1,0 +1,78 @@
+"""Any test that uses `api`, `make_api` or `empty_database` runs once on each database."""
+
+import os
+from contextlib import ExitStack
+
+import pytest
+
+pytest.register_assert_rewrite("tests.support")
+
+from accessctl import create_app  # noqa: E402
+from tests.support import databases  # noqa: E402
+from tests.support.api import SECRET, Api  # noqa: E402
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _without_the_developers_settings():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("ACCESSCTL_")]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture(params=databases.KINDS)
+def database_kind(request):
+    """Narrow it with `@pytest.mark.parametrize("database_kind", ["sqlite"])`."""
+    return request.param
+
+
+@pytest.fixture
+def empty_database(database_kind, tmp_path):
+    """The URL of a database with no tables."""
+    with databases.scratch_database(database_kind, tmp_path) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def _shared_app(tmp_path_factory):
+    """One migrated database and application for each kind, since making them is what takes time."""
+    apps = {}
+    with ExitStack() as stack:
+
+        def app_on(kind):
+            if kind not in apps:
+                folder = tmp_path_factory.mktemp(kind)
+                url = stack.enter_context(databases.scratch_database(kind, folder))
+                apps[kind] = create_app(
+                    {**_folders_in(folder), "ACCESSCTL_DATABASE_URL": url, "ACCESSCTL_SECRET_KEY": SECRET}
+                )
+                stack.callback(apps[kind].extensions["accessctl"].database.close)
+            return apps[kind]
+
+        yield app_on
+
+
+@pytest.fixture
+def api(_shared_app, database_kind):
+    """The standalone application, with no users yet."""
+    api = Api(_shared_app(database_kind))
+    databases.wipe(api.runtime.database.writer)
+    return api
+
+
+@pytest.fixture
+def make_api(api, tmp_path):
+    """Another application on the database of `api`, with its folders in `tmp_path` and settings of its own."""
+    with ExitStack() as stack:
+
+        def make(**settings):
+            shared = {name: value for name, value in api.app.config.items() if name.startswith("ACCESSCTL_")}
+            made = Api(create_app({**shared, **_folders_in(tmp_path), **settings}))
+            stack.callback(made.runtime.database.close)
+            return made
+
+        yield make
+
+
+def _folders_in(folder):
+    return {"ACCESSCTL_DATA_DIR": folder / "instance", "ACCESSCTL_DEFAULT_INGEST_DIRECTORY": folder}

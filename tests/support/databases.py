@@ -1,0 +1,90 @@
+"""Scratch databases on SQLite and on the servers that the environment names."""
+
+import os
+import uuid
+from contextlib import contextmanager
+
+import pytest
+from sqlalchemy import create_engine, delete, event, make_url, select
+from sqlalchemy.pool import NullPool
+
+from accessctl.store import tables
+from accessctl.store.urls import parse_url
+
+KINDS = ("sqlite", "mariadb", "postgresql")
+
+_SEEDED = {
+    tables.locks: tables.locks.c.id.is_not(None),
+    tables.roles: tables.roles.c.name.in_(["user", "admin"]),
+    tables.subjects: tables.subjects.c.id == tables.EVERYONE,
+}
+
+
+def server_url(kind):
+    name = f"TEST_{kind.upper()}_URL"
+    if os.environ.get(name):
+        return os.environ[name]
+    if os.environ.get("CI"):
+        pytest.fail(f"CI needs {name}")
+    return pytest.skip(f"{name} is not set")
+
+
+def plain_engine(url):
+    """For looking at a database from outside the application."""
+    return create_engine(parse_url(url), poolclass=NullPool, isolation_level="AUTOCOMMIT")
+
+
+@contextmanager
+def scratch_database(kind, folder):
+    """The URL of an empty database, as a person would type it."""
+    name = f"accessctl_test_{uuid.uuid4().hex[:12]}"
+    if kind == "sqlite":
+        yield f"sqlite:///{folder / name}.db"
+        return
+    url = server_url(kind)
+    # latin1, so that every test shows that we do not rely on MariaDB's default charset.
+    create, drop = {"mariadb": ("CHARACTER SET latin1", ""), "postgresql": ("", "WITH (FORCE)")}[kind]
+    with plain_engine(url).connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name} {create}")
+    try:
+        yield make_url(url).set(database=name).render_as_string(hide_password=False)
+    finally:
+        with plain_engine(url).connect() as connection:
+            connection.exec_driver_sql(f"DROP DATABASE {name} {drop}")
+
+
+def wipe(engine):
+    """Back to what the migrations leave. Ids go on rising, so a test must not count on their values."""
+    with engine.begin() as connection:
+        for table in reversed(tables.metadata.sorted_tables):
+            connection.execute(delete(table).where(~_SEEDED[table]) if table in _SEEDED else delete(table))
+
+
+def contents(engine, *, without=()):
+    """Every row, for showing that a refusal changed nothing. The counters that serve as locks are left out."""
+    with engine.connect() as connection:
+        return {
+            table.name: connection.execute(
+                select(*(column for column in table.c if column.name != "revision")).order_by(*table.primary_key)
+            ).all()
+            for table in tables.metadata.sorted_tables
+            if table not in without
+        }
+
+
+@contextmanager
+def recorded_statements(database):
+    """The SQL that an application's `Database` sends meanwhile."""
+    statements = []
+
+    def record(_connection, _cursor, statement, *_):
+        statements.append(statement)
+
+    engines = {database.writer, database.reader}
+    for engine in engines:
+        event.listen(engine, "before_cursor_execute", record)
+    try:
+        yield statements
+    finally:
+        for engine in engines:
+            event.remove(engine, "before_cursor_execute", record)
