@@ -19,9 +19,13 @@ class Declaration:
     requirements: tuple[str, ...] = ()
     body: Schema | None = None
     body_may_be_form: bool = False
+    # The multipart field that takes files. `body` then describes the form's other fields.
+    upload_field: str | None = None
     query: Schema | None = None
     status: int = 200
     reply: Schema | None = None
+    # The reply is a file, with ranges and an ETag.
+    sends_file: bool = False
     # Statuses that the view's own work can end in. Those of its guards and schemas follow from the above.
     errors: tuple[int, ...] = ()
 
