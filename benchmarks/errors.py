@@ -1,0 +1,2 @@
+class BenchmarkError(Exception):
+    """The run cannot give figures that mean anything."""
