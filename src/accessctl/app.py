@@ -4,18 +4,22 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from flask import Flask
+from flask import Flask, redirect
+from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 from werkzeug.middleware.proxy_fix import ProxyFix
 
+from accessctl.apidocs.routes import path_for_client
 from accessctl.context import EXTENSION_KEY, Context, Runtime
 from accessctl.extension import build_runtime, install
+from accessctl.mounting import allow_origins
 from accessctl.policy.admins import has_admin
 from accessctl.settings import load_settings
 from accessctl.store import migrator
 from accessctl.store.database import Database
 from accessctl.store.urls import configured_url
 from accessctl.users import first_admin
+from accessctl.web.guards import public
 from accessctl.web.problems import http_problem_reply
 
 logger = logging.getLogger("accessctl")
@@ -37,6 +41,9 @@ def build_app(config: Mapping[str, Any] | None = None) -> Flask:
     migrator.flask_migrate().init_app(app, database.extension)
     install(app, build_runtime(app, settings, database, upgrade_command="accessctl db upgrade"), None, None)
     app.register_error_handler(HTTPException, http_problem_reply)
+    app.add_url_rule("/", "home", _home)
+    # Once more, for the 404 and the 405 of a request that reaches no blueprint.
+    allow_origins(app, settings)
     if proxies := settings.trusted_proxies:
         # The client's address is read in `web.current`, where it works for a host too.
         app.wsgi_app = ProxyFix(app.wsgi_app, x_for=0, x_proto=proxies, x_prefix=proxies)  # type: ignore[method-assign]
@@ -57,3 +64,8 @@ def start(app: Flask, *, may_invent_password: bool) -> first_admin.FirstAdmin | 
         logger.warning("There is no admin yet. Create one: accessctl users create EMAIL --role admin")
     runtime.database.close()
     return created
+
+
+@public
+def _home() -> ResponseReturnValue:
+    return redirect(path_for_client("/docs"))

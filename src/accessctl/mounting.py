@@ -9,6 +9,7 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.routing import Rule
 
 from accessctl.access import views as access
+from accessctl.apidocs import views as apidocs
 from accessctl.audit import views as audit
 from accessctl.auth import views as auth
 from accessctl.collections import views as collections
@@ -27,6 +28,7 @@ from accessctl.web.problems import http_problem_reply, problem_reply
 
 PARENT = "accessctl"
 _EXPOSED_HEADERS = ["Content-Disposition", "Content-Range", "ETag", "Retry-After", "WWW-Authenticate", "X-Request-ID"]
+_PREFLIGHT_SECONDS = 600
 
 BLUEPRINTS = {
     "auth": (auth.blueprint, keys.blueprint),
@@ -39,6 +41,7 @@ BLUEPRINTS = {
     "ingest": (ingest.blueprint,),
     "audit": (audit.blueprint,),
     "health": (operations.blueprint,),
+    "docs": (apidocs.blueprint,),
 }
 
 
@@ -53,13 +56,17 @@ def mount(app: Flask, settings: Settings, url_prefix: str | None, names: Iterabl
     parent.register_error_handler(AccessControlError, problem_reply)
     parent.register_error_handler(HTTPException, http_problem_reply)
     parent.after_request(_add_headers)
-    if settings.cors_origins:
-        # As patterns, since flask-cors would take an origin with brackets for one anyway.
-        origins = [re.compile(re.escape(origin) + r"\Z") for origin in settings.cors_origins]
-        CORS(parent, origins=origins, always_send=False, expose_headers=_EXPOSED_HEADERS)
+    allow_origins(parent, settings)
     app.register_blueprint(parent)
     # For what the Python API raises in a host's own views. The class is ours, so none of its handlers is displaced.
     app.register_error_handler(AccessControlError, problem_reply)
+
+
+def allow_origins(routes: Flask | Blueprint, settings: Settings) -> None:
+    if settings.cors_origins:
+        # As patterns, since flask-cors would take an origin with brackets for one anyway.
+        origins = [re.compile(re.escape(origin) + r"\Z") for origin in settings.cors_origins]
+        CORS(routes, origins=origins, always_send=False, expose_headers=_EXPOSED_HEADERS, max_age=_PREFLIGHT_SECONDS)
 
 
 def require_no_clash(app: Flask) -> None:

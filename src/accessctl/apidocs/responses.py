@@ -1,0 +1,73 @@
+"""The replies that a view can give."""
+
+from http import HTTPStatus
+
+from accessctl.apidocs.conversion import Json
+from accessctl.apidocs.routes import Route
+from accessctl.web.declarations import Declaration
+from accessctl.web.problems import MEDIA_TYPE, Problem
+
+_MEANINGS = {
+    400: "The body cannot be read.",
+    401: "The credential is missing, wrong or expired.",
+    403: "The caller lacks the right.",
+    404: "Something named does not exist, or the caller may not know that it does.",
+    409: "The change contradicts what is stored.",
+    412: "The file is not the version that `If-Match` names.",
+    413: "The body is over a limit.",
+    416: "The range lies outside the file.",
+    422: "A value is invalid, or a field is unknown.",
+    429: "There were too many wrong passwords.",
+    503: "The server cannot answer just now. Nothing is allowed meanwhile.",
+}
+
+
+def _header(description: str, kind: str = "string") -> Json:
+    return {"description": description, "required": True, "schema": {"type": kind}}
+
+
+_RETRY_AFTER = {"Retry-After": _header("Seconds to wait.", "integer")}
+_ERROR_HEADERS = {401: {"WWW-Authenticate": _header("`Bearer`")}, 429: _RETRY_AFTER, 503: _RETRY_AFTER}
+_ETAG = {"ETag": _header("Changes with the file.")}
+
+
+def error_statuses(route: Route, declared: Declaration) -> list[int]:
+    takes_body = declared.body is not None or declared.upload_field is not None
+    implied = (
+        (declared.needs_credential, (401, 503)),
+        (declared.requirements, (403,)),
+        (route.arguments, (404,)),
+        (takes_body, (400, 413, 422, 503)),
+        (declared.query is not None, (422,)),
+        (declared.sends_file, (412, 416)),
+    )
+    return sorted({*declared.errors, *(status for holds, statuses in implied if holds for status in statuses)})
+
+
+def error_name(status: int) -> str:
+    # By number, since Python's names for 413, 416 and 422 differ between its versions.
+    return f"Error{status}"
+
+
+def error_response(status: int) -> Json:
+    return {
+        "description": _MEANINGS.get(status) or HTTPStatus(status).phrase,
+        "content": {MEDIA_TYPE: {"schema": Problem}},
+        **({"headers": _ERROR_HEADERS[status]} if status in _ERROR_HEADERS else {}),
+    }
+
+
+def success_responses(declared: Declaration) -> dict[int, Json]:
+    if not declared.sends_file:
+        content = {"application/json": {} if declared.reply is None else {"schema": declared.reply}}
+        return {declared.status: {"description": HTTPStatus(declared.status).phrase, "content": content}}
+    file = {"*/*": {"schema": {"type": "string", "format": "binary"}}}
+    return {
+        200: {"description": "The file.", "headers": _ETAG, "content": file},
+        206: {
+            "description": "The part that `Range` names.",
+            "headers": {**_ETAG, "Content-Range": _header("Such as `bytes 0-99/1234`.")},
+            "content": file,
+        },
+        304: {"description": "The file is still the version that `If-None-Match` names."},
+    }

@@ -1,0 +1,51 @@
+"""Finds the routes that an application has mounted."""
+
+import re
+from typing import NamedTuple
+from urllib.parse import quote
+
+from flask import Flask, request
+
+from accessctl.web.declarations import View
+
+_ARGUMENT = re.compile(r"<(?:(\w+):)?(\w+)>")
+
+
+class Route(NamedTuple):
+    method: str
+    # In OpenAPI's spelling, and without the prefix.
+    path: str
+    # The name of each argument in the path, and whether it is a number.
+    arguments: tuple[tuple[str, bool], ...]
+    tag: str
+    name: str
+    view: View
+
+
+def routes_beside(app: Flask, endpoint: str) -> tuple[Route, ...]:
+    """The routes of the other blueprints under the parent of `endpoint`, in the order in which they were added."""
+    parent, own_blueprint, _ = endpoint.split(".")
+    prefix = prefix_of(app, endpoint)
+    found = []
+    for rule in app.url_map.iter_rules():
+        if not str(rule.endpoint).startswith(parent + "."):
+            continue
+        _, blueprint, name = rule.endpoint.split(".", 2)
+        if blueprint == own_blueprint:
+            continue
+        pattern = rule.rule.removeprefix(prefix)
+        path = _ARGUMENT.sub(r"{\2}", pattern)
+        arguments = tuple((argument, converter == "int") for converter, argument in _ARGUMENT.findall(pattern))
+        for method in sorted((rule.methods or set()) - {"HEAD", "OPTIONS"}):
+            found.append(Route(method, path, arguments, blueprint, name, app.view_functions[rule.endpoint]))
+    return tuple(found)
+
+
+def prefix_of(app: Flask, endpoint: str) -> str:
+    """What stands before the last segment of the endpoint's rule."""
+    return next(app.url_map.iter_rules(endpoint)).rule.rpartition("/")[0]
+
+
+def path_for_client(path: str) -> str:
+    """`path` under the server's or the proxy's prefix. One slash leads, since two would name another server."""
+    return quote(f"/{request.script_root.strip('/')}".rstrip("/") + path)
