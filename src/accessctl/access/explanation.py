@@ -18,10 +18,13 @@ from accessctl.store.transactions import Db
 
 def explain(context: Context, document_id: int, level: Level, email: str | None = None) -> dict[str, Any]:
     user = user_in_question(context, email)
-    may_be_told = context.caller.has(Permission.DOCUMENTS_READ) or context.caller.has(Permission.ACCESS_CHECK)
+    # With none of these, no other route would show the caller that the document exists.
+    may_be_told = any(
+        map(context.caller.has, (Permission.DOCUMENTS_READ, Permission.ACCESS_CHECK, PERMISSION_FOR[level]))
+    )
     paths = _described_paths(context.db, user, document_id) if user.is_active and may_be_told else []
     held: Level | None = max((path["level"] for path in paths), default=None)
-    refusal = _refusal(user, held, level) if may_be_told else f"{user.email} lacks the permission documents:read."
+    refusal = _refusal(user, held, level) if may_be_told else _lacks_permission(user, level)
     return {
         "document_id": document_id,
         "email": user.email,
@@ -40,9 +43,12 @@ def _refusal(user: Caller, held: Level | None, needed: Level) -> str | None:
         return f"There is no such document, or {user.email} neither owns it nor holds a live grant that reaches it."
     if held < needed:
         return f"This needs the level {needed.word}, and {user.email} has {held.word}."
-    if not may_act_at(user, needed):
-        return f"{user.email} lacks the permission {PERMISSION_FOR[needed]}."
-    return None
+    return None if may_act_at(user, needed) else _lacks_permission(user, needed)
+
+
+def _lacks_permission(user: Caller, needed: Level) -> str:
+    where = ", or this key lacks it as a scope" if user.api_key_id else ""
+    return f"{user.email} lacks the permission {PERMISSION_FOR[needed]}{where}."
 
 
 def _described_paths(db: Db, user: Caller, document_id: int) -> list[dict[str, Any]]:

@@ -12,9 +12,11 @@ from accessctl.store.paging import Page, Window
 
 
 def user_in_question(context: Context, email: str | None) -> Caller:
-    if email is None or email == context.caller.email:
-        return context.caller
-    context.caller.require(Permission.ACCESS_CHECK)
+    """A back end that names its key's owner means that user, like any other, and not the key with its few scopes."""
+    caller = context.caller
+    if email is None or (email == caller.email and not caller.has(Permission.ACCESS_CHECK)):
+        return caller
+    caller.require(Permission.ACCESS_CHECK)
     return load_user(context.db, email)
 
 
