@@ -1,0 +1,172 @@
+"""Makes each change twice: over HTTP, and in the model, which also says whether it must be refused."""
+
+from datetime import timedelta
+
+from tests.support.rule_model import EVERYONE, Asker, Grant, Model, Thing, User
+
+ROOT = Asker("admin@example.com")
+
+
+def naming(subjects):
+    named = {
+        "user_emails": [name for kind, name in subjects if kind == "user"],
+        "groups": [name for kind, name in subjects if kind == "group"],
+        "everyone": EVERYONE in subjects,
+    }
+    return {field: value for field, value in named.items() if value}
+
+
+class World:
+    """ROOT is an admin throughout. `history` lists the changes, for the report of a failure."""
+
+    def __init__(self, api, traveller, now):
+        self.api, self.traveller, self.model = api, traveller, Model(now)
+        self.clients = {ROOT: api.admin}
+        self.model.users[ROOT.email] = User({"user", "admin"})
+        self.history = []
+
+    def _send(self, asker, method, url, body=None, *, refusal=None, status=200):
+        """The reply, or None after the refusal that was due."""
+        self.history.append(f"{asker}: {method} {url} {body or ''} -> {refusal or status}")
+        reply = self.clients[asker].call(method, url, body, status=refusal or status)
+        return None if refusal else reply
+
+    def _user_url(self, email):
+        return f"/users/{self.clients[Asker(email)].id}"
+
+    def _drop_clients(self, email):
+        for asker in [asker for asker in self.clients if asker.email == email]:
+            del self.clients[asker]
+
+    def pass_time(self, seconds):
+        self.history.append(f"{seconds} s pass")
+        self.model.now += timedelta(seconds=seconds)
+        self.traveller.move_to(self.model.now)
+
+    def add_user(self, email):
+        self.history.append(f"{email} is registered")
+        self.clients[Asker(email)] = self.api.user(email)
+        self.model.users[email] = User()
+
+    def set_active(self, email, active):
+        user, user_id = self.model.users[email], self.clients[Asker(email)].id
+        self._send(ROOT, "PATCH", self._user_url(email), {"is_active": active})
+        if active and not user.active:
+            self._drop_clients(email)
+            self.clients[Asker(email)] = self.api.logged_in(user_id, email)
+        user.active = active
+
+    def delete_user(self, email, heir):
+        refusal = 422 if heir == email or not self.model.users[heir].active else None
+        body = {"email": email} if heir == ROOT.email else {"email": email, "transfer_to": heir}
+        if self._send(ROOT, "DELETE", "/users/delete", body, refusal=refusal):
+            self._drop_clients(email)
+            del self.model.users[email]
+            self.model.forget(("user", email))
+            for thing in self.model.things:
+                thing.owner = heir if thing.owner == email else thing.owner
+
+    def define_role(self, name, permissions):
+        if name in self.model.roles:
+            self._send(ROOT, "PATCH", f"/roles/{name}", {"permissions": permissions})
+        else:
+            self._send(ROOT, "POST", "/roles", {"name": name, "permissions": permissions}, status=201)
+        self.model.roles[name] = set(permissions)
+
+    def set_roles(self, email, roles):
+        user = self.model.users[email]
+        for role in sorted(set(roles) - user.roles):
+            self._send(ROOT, "POST", f"{self._user_url(email)}/roles", {"role": role})
+        for role in sorted(user.roles - set(roles)):
+            self._send(ROOT, "DELETE", f"{self._user_url(email)}/roles/{role}")
+        user.roles = set(roles)
+
+    def add_key(self, email, scopes):
+        """Only the latest few keys go on being used, to keep a run short."""
+        self.history.append(f"{email} makes a key with {scopes}")
+        for asker in [asker for asker in self.clients if asker.scopes][:-2]:
+            del self.clients[asker]
+        self.clients[Asker(email, tuple(scopes))] = self.clients[Asker(email)].with_key(*scopes)
+
+    def add_group(self, name):
+        refusal = 409 if name in self.model.groups else None
+        if self._send(ROOT, "POST", "/groups", {"name": name}, refusal=refusal, status=201):
+            self.model.groups[name] = set()
+
+    def delete_group(self, asker, name):
+        if self._send(asker, "DELETE", f"/groups/{name}", refusal=self.model.refusal(asker, "groups:manage")):
+            del self.model.groups[name]
+            self.model.forget(("group", name))
+
+    def add_members(self, asker, group, subjects):
+        inner = [name for kind, name in subjects if kind == "group"]
+        is_cycle = any(name == group or self.model.steps_into(("group", group), name) for name in inner)
+        refusal = self.model.refusal(asker, "groups:manage") or (409 if is_cycle else None)
+        if self._send(asker, "POST", f"/groups/{group}/members", naming(subjects), refusal=refusal):
+            self.model.groups[group] |= set(subjects)
+
+    def remove_members(self, asker, group, subjects):
+        refusal = self.model.refusal(asker, "groups:manage")
+        if self._send(asker, "DELETE", f"/groups/{group}/members", naming(subjects), refusal=refusal):
+            self.model.groups[group] -= set(subjects)
+
+    def create(self, asker, kind, collection=None):
+        body = {"name": "Shelf"} if kind == "collection" else {"filename": "a.txt"}
+        body |= {"collection_id": collection.id} if collection else {}
+        refusal = self.model.refusal(asker, "documents:write", collection, "write")
+        if reply := self._send(asker, "POST", f"/{kind}s", body, refusal=refusal, status=201):
+            assert reply["id"] not in [thing.id for thing in self.model.things if thing.kind == kind]
+            self.model.things.append(Thing(kind, reply["id"], asker.email, collection))
+
+    def edit(self, asker, thing):
+        body = {"name" if thing.kind == "collection" else "filename": f"Edit {len(self.history)}"}
+        self._send(
+            asker, "PATCH", thing.url, body, refusal=self.model.refusal(asker, "documents:write", thing, "write")
+        )
+
+    def move(self, asker, document, collection):
+        model = self.model
+        refusal = model.refusal(asker, "documents:write", document, "write")
+        if not refusal and collection is not document.collection:
+            refusal = model.refusal(asker, None, document, "owner")
+            if collection is not None:
+                refusal = refusal or model.refusal(asker, None, collection, "write")
+            elif not model.refusal(asker, None, document.collection, "manage"):
+                refusal = None
+        if self._send(asker, "PATCH", document.url, {"collection_id": collection and collection.id}, refusal=refusal):
+            document.collection = collection
+
+    def delete(self, asker, thing):
+        if self._send(asker, "DELETE", thing.url, refusal=self.model.refusal(asker, "documents:write", thing, "owner")):
+            thing.exists = False
+            for other in self.model.things:
+                other.collection = None if other.collection is thing else other.collection
+
+    def share(self, asker, thing, subjects, terms):
+        """`terms` may hold `level` and `expires_at`."""
+        live = self.model.live_grants(thing)
+        grants = {subject: live.get(subject, Grant("read", None))._replace(**terms) for subject in subjects}
+        extendable = any(grant.level == "manage" and grant.expires_at for grant in grants.values())
+        refusal = self.model.refusal(asker, "documents:share", thing, "manage") or (422 if extendable else None)
+        body = naming(subjects) | terms
+        if terms.get("expires_at"):
+            body["expires_at"] = terms["expires_at"].isoformat()
+        if reply := self._send(asker, "POST", f"{thing.url}/share", body, refusal=refusal):
+            thing.grants |= grants
+            assert self.model.audience(thing).items() <= reply.items()
+
+    def unshare(self, asker, thing, subjects):
+        if subjects == [("user", asker.email)]:
+            refusal = self.model.refusal(asker, None if asker.scopes is None else "documents:share", thing)
+        else:
+            refusal = self.model.refusal(asker, "documents:share", thing, "manage")
+        if self._send(asker, "DELETE", f"{thing.url}/share", naming(subjects), refusal=refusal):
+            for subject in subjects:
+                thing.grants.pop(subject, None)
+
+    def transfer(self, asker, thing, email):
+        refusal = self.model.refusal(asker, "documents:share", thing, "owner")
+        refusal = refusal or (None if self.model.users[email].active else 422)
+        if reply := self._send(asker, "POST", f"{thing.url}/transfer", {"email": email}, refusal=refusal):
+            thing.owner = email
+            assert self.model.audience(thing).items() <= reply.items()
