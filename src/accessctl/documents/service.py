@@ -9,7 +9,7 @@ from sqlalchemy import delete, update
 
 from accessctl import clock
 from accessctl.context import Context, Event, transactional
-from accessctl.documents import reading
+from accessctl.documents import files, reading
 from accessctl.documents.reading import Document
 from accessctl.policy import decisions
 from accessctl.policy.caller import load_user
@@ -78,6 +78,7 @@ def remove(context: Context, document_id: int) -> None:
     decisions.lock_and_require(db, DOCUMENT, context.caller, document_id, Level.OWNER)
     (document,) = reading.load(db, [document_id])
     db.execute(delete(document_grants).where(document_grants.c.target_id == document_id))
+    files.forget(db, document_id)
     db.execute(delete(documents).where(documents.c.id == document_id))
     context.audit("document.delete", f"document:{document_id}", filename=document.filename, owner=document.owner)
 

@@ -1,12 +1,13 @@
 """Each user's ingest directory setting."""
 
+import os
 from typing import Any
 
 from sqlalchemy import delete, insert, select, update
 
 from accessctl import clock
 from accessctl.context import Context, transactional
-from accessctl.ingest.locations import require_usable
+from accessctl.ingest.locations import resolve_usable, uploads_tree
 from accessctl.policy.caller import load_user
 from accessctl.policy.permissions import Permission
 from accessctl.store.tables import ingest_directories, users
@@ -26,9 +27,8 @@ def get_directory(context: Context, email: str) -> dict[str, Any] | None:
 
 
 def set_directory(context: Context, email: str, directory: str) -> dict[str, Any]:
-    load_user(context.db, email)
-    require_usable(context.settings, directory)
-    return _store(context, email, directory.rstrip("/"))
+    user = load_user(context.db, email)
+    return _store(context, email, resolve_usable(context.settings, user.id, directory))
 
 
 @transactional
@@ -56,6 +56,14 @@ def delete_directory(context: Context, email: str) -> bool:
     if existed:
         context.audit("ingest_directory.delete", f"user:{email}")
     return existed
+
+
+def users_to_scan(context: Context) -> list[str]:
+    """The active users who have a custom directory, or a folder under the default."""
+    tree = uploads_tree(context.settings)
+    active = select(users.c.id, users.c.email, ingest_directories.c.user_id).outerjoin(ingest_directories)
+    rows = context.db.rows(active.where(users.c.is_active).order_by(users.c.id))
+    return [row.email for row in rows if row.user_id is not None or os.path.lexists(f"{tree}/{row.id}")]
 
 
 def _setting_of(db: Db, user_id: int) -> dict[str, Any] | None:

@@ -11,6 +11,7 @@ from accessctl.store.tables.accounts import (
 )
 from accessctl.store.tables.base import TABLE_PREFIX, metadata
 from accessctl.store.tables.documents import collection_grants, collections, document_grants, documents
+from accessctl.store.tables.files import files
 from accessctl.store.tables.groups import EVERYONE, group_members, groups, memberships, subjects
 from accessctl.store.tables.operations import ADMINS_LOCK, GROUPS_LOCK, audit_events, locks
 
@@ -25,6 +26,7 @@ __all__ = [
     "collections",
     "document_grants",
     "documents",
+    "files",
     "group_members",
     "groups",
     "ingest_directories",

@@ -1,0 +1,88 @@
+"""The rows that tie files to documents."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from sqlalchemy import bindparam, insert, select, update
+
+from accessctl import clock
+from accessctl.context import Context, Event, transactional
+from accessctl.documents import service as documents_service
+from accessctl.documents.reading import Document
+from accessctl.documents.service import Draft
+from accessctl.store.tables import documents, files, users
+from accessctl.store.transactions import Db
+
+
+class Measured(NamedTuple):
+    """A file that has been read, and the document that it would make."""
+
+    path: str
+    stamp: str
+    draft: Draft
+
+
+class Known(NamedTuple):
+    path: str
+    document_id: int
+    user_id: int
+    owner_id: int
+    stamp: str
+    sha256: str
+
+    def follows_scans_of(self, user_id: int) -> bool:
+        """Anyone else's scan would put their contents into a stranger's document."""
+        return user_id in (self.user_id, self.owner_id)
+
+
+_KNOWN = (
+    select(files.c.path, files.c.document_id, files.c.user_id, documents.c.owner_id, files.c.stamp, documents.c.sha256)
+    .join_from(files, documents)
+    .where(files.c.path_digest.in_(bindparam("digests", expanding=True)))
+)
+
+
+def known_at(db: Db, paths: Iterable[str]) -> dict[str, Known]:
+    return {row[0]: Known._make(row) for row in db.rows(_KNOWN, digests=[_digest(path) for path in paths])}
+
+
+@transactional
+def add(context: Context, user_id: int, new: Sequence[Measured], *, uploaded: bool) -> list[Document]:
+    made = documents_service.register(context, user_id, [file.draft for file in new])
+    common = {"user_id": user_id, "uploaded": uploaded}
+    rows = [
+        {**common, "document_id": document.id, "path": path, "path_digest": _digest(path), "stamp": stamp}
+        for document, (path, stamp, _) in zip(made, new, strict=True)
+    ]
+    context.db.execute(insert(files), rows)
+    return made
+
+
+@transactional
+def take_in(context: Context, user_id: int, found: Sequence[Measured]) -> tuple[int, int]:
+    """Record what a scan has read. Gives how many documents that added, and how many it updated."""
+    db = context.db
+    # Two scans of one directory queue here, and the second then sees what the first has added.
+    db.lock(users, user_id)
+    known = known_at(db, [file.path for file in found])
+    new = [file for file in found if file.path not in known]
+    seen = [(file, row) for file in found if (row := known.get(file.path)) and row.follows_scans_of(user_id)]
+    changed = [
+        {"which": row.document_id, "size": file.draft.size, "sha256": file.draft.sha256}
+        for file, row in seen
+        if file.draft.sha256 != row.sha256
+    ]
+    if new:
+        add(context, user_id, new, uploaded=False)
+    db.execute(update(documents).where(documents.c.id == bindparam("which")).values(updated_at=clock.now()), changed)
+    db.execute(
+        update(files).where(files.c.document_id == bindparam("which")).values(user_id=user_id),
+        [{"which": row.document_id, "stamp": file.stamp} for file, row in seen],
+    )
+    context.audit_all(Event("document.update", f"document:{row['which']}", {"content": "changed"}) for row in changed)
+    return len(new), len(changed)
+
+
+def _digest(path: str) -> str:
+    return hashlib.sha256(path.encode()).hexdigest()
