@@ -1,6 +1,6 @@
 """accessctl decides who may see which document."""
 
-from accessctl.api import current_user, visible
+from accessctl.api.current import current_user, visible
 from accessctl.app import create_app
 from accessctl.auth.logins import TokenPair
 from accessctl.documents.reading import Document

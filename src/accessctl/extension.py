@@ -6,7 +6,8 @@ from functools import partial
 from flask import Flask
 
 from accessctl import mounting
-from accessctl.api import PythonApi
+from accessctl.api.arguments import as_list
+from accessctl.api.calls import PythonApi
 from accessctl.cli import commands
 from accessctl.context import EXTENSION_KEY, Runtime
 from accessctl.credentials.signing_keys import signing_keys
@@ -31,7 +32,7 @@ class AccessControl(PythonApi):
         self, app: Flask | None = None, *, url_prefix: str | None = None, blueprints: Iterable[str] | None = None
     ) -> None:
         self._url_prefix = url_prefix
-        self._blueprints = None if blueprints is None else list(blueprints)
+        self._blueprints = None if blueprints is None else as_list(blueprints)
         if app is not None:
             self.init_app(app)
 
@@ -47,7 +48,7 @@ class AccessControl(PythonApi):
             app,
             runtime,
             self._url_prefix if url_prefix is None else url_prefix,
-            self._blueprints if blueprints is None else blueprints,
+            self._blueprints if blueprints is None else as_list(blueprints),
         )
 
 
