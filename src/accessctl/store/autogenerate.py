@@ -1,5 +1,6 @@
 """Keeps a host's `flask db migrate` away from our tables, which its models do not know."""
 
+import logging
 from functools import cache
 from typing import Any
 
@@ -28,5 +29,9 @@ def _is_ours(table_name: str | None) -> bool:
 
 def _leave_our_tables_alone(context: AutogenContext, upgrade: UpgradeOps, _schemas: Any) -> PriorityDispatchResult:
     if context.migration_context.version_table != VERSION_TABLE:
-        upgrade.ops[:] = [step for step in upgrade.ops if not _is_ours(getattr(step, "table_name", None))]
+        kept = [step for step in upgrade.ops if not _is_ours(getattr(step, "table_name", None))]
+        if len(kept) < len(upgrade.ops):
+            # Alembic has just reported each of them as removed. Its logger is the one that a host's env.py shows.
+            logging.getLogger("alembic").info("The %s tables stay: they are left out of this migration.", TABLE_PREFIX)
+        upgrade.ops[:] = kept
     return PriorityDispatchResult.CONTINUE

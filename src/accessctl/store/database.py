@@ -1,17 +1,18 @@
 """The database that one application uses: our own, or its host's."""
 
 import threading
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
-from sqlalchemy import URL, Engine
+from sqlalchemy import URL, Connection, Engine, exc
+from sqlalchemy.pool import StaticPool
 
 from accessctl.errors import SetupError
-from accessctl.store.engines import open_engines
+from accessctl.store.engines import BUSY_SECONDS, open_engines
 from accessctl.store.urls import describe, sqlite_file
 
 
@@ -51,9 +52,25 @@ class Database:
     def is_sqlite(self) -> bool:
         return self.writer.dialect.name == "sqlite"
 
-    def writer_turn(self) -> AbstractContextManager[Any]:
+    @contextmanager
+    def writer_turn(self) -> Iterator[None]:
         """SQLite's busy handler polls, so threads queue here and only processes compete there."""
-        return self._sqlite_writers if self.is_sqlite else nullcontext()
+        if not self.is_sqlite:
+            yield
+            return
+        # With no limit, each queued thread would wait out a stuck process in turn.
+        if not self._sqlite_writers.acquire(timeout=BUSY_SECONDS):
+            raise exc.TimeoutError("Another writer holds the database.")
+        try:
+            yield
+        finally:
+            self._sqlite_writers.release()
+
+    def connect_to_read(self) -> AbstractContextManager[Connection]:
+        """A host's in-memory SQLite has one connection, and handing it back would roll back the host's work."""
+        if isinstance(self.reader.pool, StaticPool) and self.extension.session().in_transaction():
+            return nullcontext(self.extension.session.connection())
+        return self.reader.connect()
 
     def close(self) -> None:
         """Drop the pooled connections of our own engines. They open again on demand."""
