@@ -10,7 +10,7 @@ from accessctl.app import build_app, start
 from accessctl.cli import commands
 from accessctl.cli.common import ExplainingGroup, announce_admin, announce_database
 from accessctl.context import EXTENSION_KEY
-from accessctl.server import Server, log_to_standard_error, read_config
+from accessctl.server import Server, log_to_standard_error, read_config, require_free_address
 
 _MOST_DEFAULT_WORKERS = 4
 
@@ -36,6 +36,7 @@ def main(context: click.Context, config: Path | None) -> None:
 @click.pass_obj
 def serve(script: ScriptInfo, bind: str, workers: int) -> None:
     """Serve the API with gunicorn."""
+    require_free_address(bind)
     app = script.load_app()
     server = Server(app, bind, workers)
     first_admin = start(app, may_invent_password=True)

@@ -1,12 +1,16 @@
 """Runs the standalone application under gunicorn."""
 
 import logging
+import os
+import socket
 import sys
 from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
 from flask import Config, Flask
 from gunicorn.app.base import BaseApplication
+from gunicorn.util import is_ipv6, parse_address
 
 from accessctl.app import create_app
 from accessctl.errors import AccessControlError, SetupError
@@ -22,10 +26,40 @@ def read_config(path: Path | None) -> dict[str, Any]:
         if path is not None:
             config.from_pyfile(path.absolute())
     except Exception as error:
-        # A syntax error's own text would quote the line, which may hold a secret.
-        cause = f"line {error.lineno}" if isinstance(error, SyntaxError) else str(error)
-        raise SetupError(f"Cannot load {path}: {type(error).__name__}: {cause}") from None
+        raise SetupError(f"Cannot load {path}: {_cause(error)}") from None
     return dict(config)
+
+
+def _cause(error: Exception) -> str:
+    """Where a file of settings failed. Most errors' own text would quote a value, which may be a secret."""
+    kind = type(error).__name__
+    if isinstance(error, SyntaxError) and error.lineno:
+        return f"{kind} in line {error.lineno}."
+    if line := next((step.lineno for step in extract_tb(error.__traceback__) if step.name == "<module>"), None):
+        is_harmless = isinstance(error, KeyError | OSError | ImportError)
+        return f"{kind} in line {line}" + (f": {error}" if is_harmless else ".")
+    return str(error.strerror) if isinstance(error, OSError) else "Save it as UTF-8 text."
+
+
+def require_free_address(bind: str) -> None:
+    """gunicorn would find out only after the first admin was made, in five tries or with a traceback."""
+    try:
+        address = parse_address(bind)
+        # gunicorn takes a bare port for a host, and nothing at all for every interface.
+        if not bind.strip() or bind.isdecimal():
+            raise ValueError
+        if isinstance(address, tuple):
+            socket.create_server(address, family=socket.AF_INET6 if is_ipv6(address[0]) else socket.AF_INET).close()
+        elif isinstance(address, str) and not Path(address).is_socket():
+            with socket.socket(socket.AF_UNIX) as trial:
+                trial.bind(address)
+            os.unlink(address)
+    except (RuntimeError, ValueError, OverflowError, TypeError):
+        raise SetupError(f"--bind must look like 127.0.0.1:8000, [::1]:8000 or unix:PATH, not {bind!r}.") from None
+    except OSError as error:
+        # Without the address that `create_server` appends.
+        reason = str(error.strerror or error).partition(" (while")[0]
+        raise SetupError(f"Cannot listen on {bind}: {reason}. Choose another address with --bind.") from None
 
 
 def log_to_standard_error() -> None:

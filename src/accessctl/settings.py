@@ -1,5 +1,7 @@
 """Every setting and its default. Each is read from the Flask config, then from the environment."""
 
+import difflib
+import logging
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -12,9 +14,17 @@ from accessctl.errors import SetupError
 PREFIX = "ACCESSCTL_"
 _CENTURY_IN_DAYS = 36_500
 
+logger = logging.getLogger("accessctl")
+
 
 def _path(value: Any) -> Path:
     return Path(os.path.abspath(os.path.expanduser(value)))
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError
+    return value
 
 
 def _switch(value: Any) -> bool:
@@ -38,6 +48,8 @@ def _several(parse: Callable[[Any], Any], separators: str = ",") -> Callable[[An
     def parse_all(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str | Path):
             value = [part.strip() for part in re.split(f"[{separators}]", str(value))]
+        elif isinstance(value, bytes):
+            value = [value]
         return tuple(parse(part) for part in value if part)
 
     return parse_all
@@ -51,7 +63,7 @@ def _origin(value: Any) -> str:
 
 
 def secret_text(value: Any) -> str:
-    return value.hex() if isinstance(value, bytes) else str(value)
+    return value.hex() if isinstance(value, bytes) else str(value).strip()
 
 
 def _setting(default: Any, parse: Callable[[Any], Any]) -> Any:
@@ -65,8 +77,8 @@ class Settings:
     auto_migrate: bool = _setting(True, _switch)
     secret_key: str | None = _setting(None, secret_text)
     previous_secret_keys: tuple[str, ...] = _setting((), _several(secret_text))
-    admin_email: str | None = _setting(None, str)
-    admin_password: str | None = _setting(None, str)
+    admin_email: str | None = _setting(None, _text)
+    admin_password: str | None = _setting(None, _text)
     access_token_minutes: int = _setting(30, _number(1, 24 * 60))
     login_idle_days: int = _setting(14, _number(1, _CENTURY_IN_DAYS))
     login_max_days: int = _setting(90, _number(1, _CENTURY_IN_DAYS))
@@ -78,11 +90,15 @@ class Settings:
     cors_origins: tuple[str, ...] = _setting((), _several(_origin))
 
 
+NAMES = tuple(PREFIX + setting.name.upper() for setting in fields(Settings))
+
+
 def load_settings(config: Mapping[str, Any]) -> Settings:
+    _warn_of_misspellings({*config, *os.environ})
     values: dict[str, Any] = {}
-    for setting in fields(Settings):
-        name = PREFIX + setting.name.upper()
-        candidates = (config.get(name), os.environ.get(name), setting.metadata["default"])
+    for name, setting in zip(NAMES, fields(Settings), strict=True):
+        # A variable keeps the line end of the file that it came from: a mounted secret, or one saved on Windows.
+        candidates = (config.get(name), os.environ.get(name, "").rstrip("\r\n"), setting.metadata["default"])
         value = next((candidate for candidate in candidates if candidate not in (None, "")), None)
         try:
             values[setting.name] = None if value is None else setting.metadata["parse"](value)
@@ -91,3 +107,11 @@ def load_settings(config: Mapping[str, Any]) -> Settings:
         except TypeError:
             raise SetupError(f"{name} cannot be of type {type(value).__name__}.") from None
     return Settings(**values)
+
+
+def _warn_of_misspellings(given: set[Any]) -> None:
+    """Only a warning, since Kubernetes sets variables with our prefix for a service of our name."""
+    known = [name.removeprefix(PREFIX) for name in NAMES]
+    for name in sorted(name for name in given.difference(NAMES) if str(name).startswith(PREFIX)):
+        if meant := difflib.get_close_matches(name.removeprefix(PREFIX), known, n=1):
+            logger.warning("%s is not a setting, and is ignored. Did you mean %s?", name, PREFIX + meant[0])
