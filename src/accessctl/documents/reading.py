@@ -14,6 +14,7 @@ from accessctl.policy.permissions import Level
 from accessctl.policy.rule import COLLECTION, DOCUMENT, level_everywhere, may_act_at
 from accessctl.store.expressions import among
 from accessctl.store.paging import Page, Window, page_of
+from accessctl.store.prepared import Prepared
 from accessctl.store.tables import documents, users
 from accessctl.store.transactions import Db, Row
 
@@ -34,11 +35,15 @@ class Document(NamedTuple):
     metadata: dict[str, Any]
 
 
+_read_json = json.JSONDecoder().raw_decode
 _RENAMED = {"owner": users.c.email, "metadata": documents.c.metadata_json}
 _COLUMNS = [_RENAMED[name] if name in _RENAMED else documents.c[name] for name in Document._fields]
+_METADATA = Document._fields.index("metadata")
 _DOCUMENTS = select(*_COLUMNS).join_from(documents, users)
-_BY_IDS = _DOCUMENTS.where(among(documents.c.id, "ids")).order_by(documents.c.id)
-_WITH_LEVELS = _DOCUMENTS.add_columns(*decisions.level_columns(DOCUMENT)).where(documents.c.id == bindparam("id"))
+_BY_IDS = Prepared(_DOCUMENTS.where(among(documents.c.id, "ids")).order_by(documents.c.id))
+_WITH_LEVELS = Prepared(
+    _DOCUMENTS.add_columns(*decisions.level_columns(DOCUMENT)).where(documents.c.id == bindparam("id"))
+)
 
 
 def get(context: Context, document_id: int) -> Document:
@@ -74,5 +79,5 @@ def _ids_in_collection(context: Context, collection_id: int, level: Level, windo
 
 
 def _document(row: Row) -> Document:
-    stored_metadata = row[len(_COLUMNS) - 1]
-    return Document._make((*row[: len(_COLUMNS) - 1], json.loads(stored_metadata) if stored_metadata else {}))
+    stored_metadata = row[_METADATA]
+    return Document._make((*row[:_METADATA], _read_json(stored_metadata)[0] if stored_metadata else {}))

@@ -12,23 +12,26 @@ from accessctl.errors import UnauthenticatedError, UnavailableError
 from accessctl.policy.caller import Caller, caller_from, rights_query
 from accessctl.settings import Settings
 from accessctl.store.housekeeping import sweep
+from accessctl.store.prepared import Prepared
 from accessctl.store.tables import api_keys, logins, users
 from accessctl.store.transactions import Db
 
 LAST_USED_PRECISION = timedelta(minutes=5)
 
-_BY_LOGIN = rights_query(logins.join(users)).where(
-    logins.c.id == bindparam("login"),
-    logins.c.nonce == bindparam("nonce"),
-    logins.c.expires_at > bindparam("now"),
-    users.c.is_active,
+_BY_LOGIN = Prepared(
+    rights_query(logins.join(users)).where(
+        logins.c.id == bindparam("login"),
+        logins.c.nonce == bindparam("nonce"),
+        logins.c.expires_at > bindparam("now"),
+        users.c.is_active,
+    )
 )
-_BY_KEY = rights_query(
-    api_keys.join(users), api_keys.c.id.label("key_id"), api_keys.c.scopes, api_keys.c.last_used_at
-).where(
-    api_keys.c.digest == bindparam("digest"),
-    or_(api_keys.c.expires_at.is_(None), api_keys.c.expires_at > bindparam("now")),
-    users.c.is_active,
+_BY_KEY = Prepared(
+    rights_query(api_keys.join(users), api_keys.c.id.label("key_id"), api_keys.c.scopes, api_keys.c.last_used_at).where(
+        api_keys.c.digest == bindparam("digest"),
+        or_(api_keys.c.expires_at.is_(None), api_keys.c.expires_at > bindparam("now")),
+        users.c.is_active,
+    )
 )
 
 

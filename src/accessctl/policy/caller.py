@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import ColumnElement, FromClause, Select, bindparam, select
 
 from accessctl.errors import ForbiddenError, NotFoundError
 from accessctl.policy.permissions import Permission, implied_by
+from accessctl.store.prepared import Prepared
 from accessctl.store.tables import roles, user_roles, users
 from accessctl.store.transactions import Db, Row
 
@@ -55,17 +57,24 @@ def rights_query(source: FromClause, *extra: ColumnElement[Any]) -> "Select[*tup
 
 def caller_from(rows: Sequence[Row], scopes: str | None = None) -> Caller:
     user_id, email, is_active, service_account = rows[0][:4]
-    held = [(name, implied_by(stored)) for _, name, stored in sorted(row[4:7] for row in rows) if name is not None]
-    permissions = frozenset[Permission]().union(*[granted for _, granted in held]) if is_active else frozenset()
+    rights = _rights(tuple([row[4:7] for row in rows]), scopes if is_active else "")
+    return Caller(user_id, email, bool(is_active), bool(service_account), *rights)
+
+
+@lru_cache(maxsize=1024)
+def _rights(
+    role_rows: tuple[tuple[int, str, str], ...], scopes: str | None
+) -> tuple[tuple[str, ...], frozenset[Permission], tuple[str, ...]]:
+    """Only parsing is remembered: the rows that go in have just been read from the database."""
+    held = {name: implied_by(stored) for _, name, stored in sorted(role_rows) if name is not None}
+    permissions = frozenset[Permission]().union(*held.values())
     if scopes is not None:
         permissions &= implied_by(scopes)
-    names = tuple([name for name, _ in held])
-    usable = tuple([name for name, granted in held if granted <= permissions])
-    return Caller(user_id, email, bool(is_active), bool(service_account), names, permissions, usable)
+    return tuple(held), permissions, tuple(name for name, granted in held.items() if granted <= permissions)
 
 
-_BY_ID = rights_query(users).where(users.c.id == bindparam("user"))
-_BY_EMAIL = rights_query(users).where(users.c.email == bindparam("user"))
+_BY_ID = Prepared(rights_query(users).where(users.c.id == bindparam("user")))
+_BY_EMAIL = Prepared(rights_query(users).where(users.c.email == bindparam("user")))
 
 
 def load_user(db: Db, user: int | str) -> Caller:

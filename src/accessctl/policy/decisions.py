@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Executable, bindparam, case, false, func, or_, select, union_all
+from sqlalchemy import ColumnElement, bindparam, case, false, func, or_, select, union_all
 
 from accessctl import limits
 from accessctl.errors import ForbiddenError, NotFoundError
@@ -12,6 +12,7 @@ from accessctl.policy.caller import Caller
 from accessctl.policy.permissions import Level
 from accessctl.policy.rule import Condition, Kind, Way, level_everywhere, may_act_at
 from accessctl.store.expressions import among
+from accessctl.store.prepared import Prepared
 from accessctl.store.transactions import Db
 
 _USER: ColumnElement[int] = bindparam("user")
@@ -41,8 +42,8 @@ def highest_level(user: Caller, levels: Sequence[int | None]) -> int:
 
 
 @cache
-def _levels_statement(kind: Kind) -> Executable:
-    return select(kind.table.c.id, *level_columns(kind)).where(kind.table.c.id == bindparam("target"))
+def _levels_statement(kind: Kind) -> Prepared:
+    return Prepared(select(kind.table.c.id, *level_columns(kind)).where(kind.table.c.id == bindparam("target")))
 
 
 def level_on(db: Db, kind: Kind, user: Caller, target_id: int) -> int:
@@ -83,9 +84,9 @@ def not_found(kind: Kind) -> NotFoundError:
 
 
 @cache
-def _filter_statement(kind: Kind, *, everything: bool) -> Executable:
+def _filter_statement(kind: Kind, *, everything: bool) -> Prepared:
     existing = select(kind.table.c.id).where(among(kind.table.c.id, "targets"))
-    return existing if everything else existing.where(reaches(kind))
+    return Prepared(existing if everything else existing.where(reaches(kind)))
 
 
 def allowed_among(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> list[int]:

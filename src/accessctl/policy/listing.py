@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import Any
 
-from sqlalchemy import BigInteger, Executable, Integer, bindparam, func, literal_column, select, union, union_all
+from sqlalchemy import BigInteger, Integer, bindparam, func, literal_column, select, union, union_all
 
 from accessctl import limits
 from accessctl.policy.caller import Caller
@@ -17,6 +17,7 @@ from accessctl.policy.permissions import Level
 from accessctl.policy.rule import Condition, Kind, Link, level_everywhere, may_act_at
 from accessctl.store.expressions import among
 from accessctl.store.paging import Page, Window, page_of
+from accessctl.store.prepared import Prepared
 from accessctl.store.transactions import Db
 
 MOST_BRANCHES_A_LINK = 8
@@ -68,7 +69,7 @@ def _held_keys(db: Db, kind: Kind, user: Caller, level: Level) -> tuple[list[set
 
 
 @cache
-def _keys_statement(kind: Kind) -> Executable:
+def _keys_statement(kind: Kind) -> Prepared:
     user, level = bindparam("user", type_=BigInteger), bindparam("level", type_=Integer)
     branches: list[Any] = [select(literal_column(str(_LAST_ID)), func.max(kind.table.c.id))]
     for way in kind.ways:
@@ -80,7 +81,7 @@ def _keys_statement(kind: Kind) -> Executable:
         else:
             held = (way.user == user, *way.holds.conditions, *enough)
             branches.append(select(link_number, way.holds.target).where(*held))
-    return union_all(*branches)
+    return Prepared(union_all(*branches))
 
 
 def _key_parameters(keys: list[set[int]], shape: tuple[int, ...]) -> Mapping[str, Any]:
@@ -94,7 +95,7 @@ def _key_parameters(keys: list[set[int]], shape: tuple[int, ...]) -> Mapping[str
 
 
 @lru_cache(maxsize=256)
-def _merge_statement(kind: Kind, shape: tuple[int, ...]) -> Executable:
+def _merge_statement(kind: Kind, shape: tuple[int, ...]) -> Prepared:
     branches = []
     for link_number, (link, count) in enumerate(zip(_links(kind), shape, strict=True)):
         if count == _MANY:
@@ -102,7 +103,7 @@ def _merge_statement(kind: Kind, shape: tuple[int, ...]) -> Executable:
         for number in range(count):
             branches.append(_first_targets(link, link.source == bindparam(f"key_{link_number}_{number}")))
     merged = union(*(select(branch.subquery()) for branch in branches))
-    return merged.order_by(literal_column("id")).limit(_COUNT)
+    return Prepared(merged.order_by(literal_column("id")).limit(_COUNT))
 
 
 def _first_targets(link: Link, under_key: Condition) -> Any:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from enum import IntEnum, StrEnum
-from functools import lru_cache
 
 
 class Permission(StrEnum):
@@ -58,7 +57,6 @@ def from_stored(stored: str) -> list[Permission]:
     return [Permission(word) for word in stored.split()]
 
 
-@lru_cache(maxsize=1024)
 def implied_by(stored: str) -> frozenset[Permission]:
     """All that a stored list allows: `admin` stands for everything."""
     named = from_stored(stored)

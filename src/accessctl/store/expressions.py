@@ -18,7 +18,9 @@ def _comma_separated(ids: Iterable[int]) -> str:
 class _IdList(UserDefinedType[Any]):
     cache_ok = True
 
-    def bind_processor(self, dialect: Dialect) -> Callable[[Any], str]:
+    def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
+        if dialect.driver == "pymysql":
+            return lambda ids: tuple(ids) or (None,)
         opening, closing = "[]" if dialect.name == "sqlite" else "{}"
         return lambda ids: opening + _comma_separated(ids) + closing
 
@@ -45,4 +47,7 @@ def _compile_among(element: _Among, compiler: SQLCompiler, **options: Any) -> st
         return f"{left} IN (SELECT value FROM json_each({compiler.process(values, **options)}))"  # noqa: S608
     if compiler.dialect.name == "postgresql":
         return f"{left} = ANY (CAST({compiler.process(values, **options)} AS BIGINT[]))"
+    if compiler.dialect.driver == "pymysql":
+        return f"{left} IN {compiler.process(values, **options)}"
+    # A host's driver may have no way to take a list as one parameter.
     return f"{left} IN ({compiler.process(values, **{**options, 'literal_execute': True})})"

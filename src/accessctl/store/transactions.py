@@ -12,9 +12,11 @@ from accessctl.errors import ConflictError
 from accessctl.store import failures
 from accessctl.store.database import Database
 from accessctl.store.host_session import call_after_commit
+from accessctl.store.prepared import Prepared
 
 T = TypeVar("T")
 Row = Any
+Query = Executable | Prepared
 
 _ATTEMPTS = 12
 _LONGEST_PAUSE_SECONDS = 0.25
@@ -32,18 +34,18 @@ class Db:
         self._connection: Connection | None = None
         self._after_commit: list[Callable[[], None]] = []
 
-    def rows(self, statement: Executable, /, **parameters: Any) -> Sequence[Row]:
+    def rows(self, statement: Query, /, **parameters: Any) -> Sequence[Row]:
         if self._connection is not None:
-            return self._connection.execute(statement, parameters).all()
+            return _all_rows(self._connection, statement, parameters)
         try:
             return self._read(statement, parameters)
         except failures.OUTAGES as error:
             raise failures.unavailable(error) from error
 
-    def row(self, statement: Executable, /, **parameters: Any) -> Row | None:
+    def row(self, statement: Query, /, **parameters: Any) -> Row | None:
         return next(iter(self.rows(statement, **parameters)), None)
 
-    def column(self, statement: Executable, /, **parameters: Any) -> list[Any]:
+    def column(self, statement: Query, /, **parameters: Any) -> list[Any]:
         return [row[0] for row in self.rows(statement, **parameters)]
 
     def execute(self, statement: Executable, many: Sequence[Mapping[str, Any]] | None = None) -> int:
@@ -98,12 +100,12 @@ class Db:
             raise RuntimeError("Changes are made inside Db.write.")
         return self._connection
 
-    def _read(self, statement: Executable, parameters: Mapping[str, Any]) -> Sequence[Row]:
+    def _read(self, statement: Query, parameters: Mapping[str, Any]) -> Sequence[Row]:
         # A host's in-memory SQLite has one connection, and handing it back would roll back the host's work.
         if self._joins_host or isinstance(self.database.reader.pool, StaticPool):
             session = self.database.extension.session()
             if session.in_transaction():
-                return session.connection().execute(statement, parameters).all()
+                return _all_rows(session.connection(), statement, parameters)
         try:
             return self._read_pooled(statement, parameters)
         except exc.DBAPIError as error:
@@ -112,9 +114,14 @@ class Db:
                 raise
         return self._read_pooled(statement, parameters)
 
-    def _read_pooled(self, statement: Executable, parameters: Mapping[str, Any]) -> Sequence[Row]:
-        with self.database.reader.connect() as connection:
-            return connection.execute(statement, parameters).all()
+    def _read_pooled(self, statement: Query, parameters: Mapping[str, Any]) -> Sequence[Row]:
+        reader = self.database.reader
+        # A host's engine, and one that a tracer listens to, get every statement in the usual way.
+        is_watched = self.database.belongs_to_host or reader.dispatch.before_cursor_execute
+        if isinstance(statement, Prepared) and not is_watched:
+            return statement.run(reader, parameters)
+        with reader.connect() as connection:
+            return _all_rows(connection, statement, parameters)
 
     def _write_and_commit(self, work: Callable[[], T]) -> T:
         database = self.database
@@ -145,6 +152,10 @@ class Db:
             return work()
         finally:
             self._connection = None
+
+
+def _all_rows(connection: Connection, query: Query, parameters: Mapping[str, Any]) -> Sequence[Row]:
+    return connection.execute(query.statement if isinstance(query, Prepared) else query, parameters).all()
 
 
 def begin_writing(connection: Connection) -> None:

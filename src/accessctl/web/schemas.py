@@ -1,6 +1,7 @@
 """The base classes of request and reply schemas, and the schemas of paging."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 from marshmallow import Schema, ValidationError, fields, post_load
@@ -8,6 +9,7 @@ from marshmallow import Schema, ValidationError, fields, post_load
 from accessctl import limits
 from accessctl.errors import InvalidError
 from accessctl.store.paging import Window
+from accessctl.web.dumping import Convert, dumper
 from accessctl.web.fields import Cursor, Number
 
 _MOST_ERRORS = 20
@@ -50,6 +52,14 @@ def _flatten(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, 
 
 class Reply(Schema):
     """Only the fields that it names leave the server."""
+
+    def dump(self, obj: Any, *, many: bool | None = None) -> Any:
+        """Takes an object that has every field, or a dict that may lack some. Dump hooks are not run."""
+        return list(map(self._dump_one, obj)) if (self.many if many is None else many) else self._dump_one(obj)
+
+    @cached_property
+    def _dump_one(self) -> Convert:
+        return dumper(self)
 
 
 class Message(Reply):

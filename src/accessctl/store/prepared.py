@@ -1,0 +1,79 @@
+"""Reads that every request makes, compiled once and sent straight to the driver.
+
+SQLAlchemy's own execution costs several times what SQLite needs to answer one of them.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import BindParameter, CompoundSelect, Dialect, Engine, Select, exc
+from sqlalchemy.dialects import sqlite
+
+Convert = Callable[[Any], Any]
+
+
+class _Compiled(NamedTuple):
+    sql: str
+    parameters: list[tuple[str, BindParameter[Any], Convert | None]]
+    converted_columns: Sequence[tuple[int, Convert]]
+
+
+class Prepared:
+    """A SELECT for `Db.rows`. Its rows are read by position. Lists of ids go through `among`."""
+
+    def __init__(self, statement: "Select[*tuple[Any, ...]] | CompoundSelect[*tuple[Any, ...]]") -> None:
+        self.statement = statement
+        self._compiled: dict[str, _Compiled] = {}
+
+    def run(self, engine: Engine, values: Mapping[str, Any]) -> Sequence[Sequence[Any]]:
+        """`engine` must be one of ours, whose driver we know."""
+        dialect = engine.dialect
+        compiled = self._compiled.get(dialect.name) or self._compile(dialect)
+        parameters = {}
+        for name, parameter, convert in compiled.parameters:
+            value = values[name] if parameter.required else parameter.effective_value
+            parameters[name] = value if convert is None else convert(value)
+        rows = _fetch(engine, compiled.sql, parameters)
+        if not (rows and compiled.converted_columns):
+            return rows
+        columns: list[Any] = list(zip(*rows, strict=True))
+        for place, convert in compiled.converted_columns:
+            columns[place] = map(convert, columns[place])
+        return list(zip(*columns, strict=True))
+
+    def _compile(self, dialect: Dialect) -> _Compiled:
+        # All three drivers then take their parameters by name.
+        by_name = sqlite.dialect(paramstyle="named") if dialect.name == "sqlite" else dialect
+        compiler = self.statement.compile(dialect=by_name)
+        parameters = {
+            name: (name, parameter, parameter.type.dialect_impl(dialect).bind_processor(dialect))
+            for parameter, name in compiler.bind_names.items()
+        }
+        converters = [
+            column.type.dialect_impl(dialect).result_processor(dialect, None)
+            for column in self.statement.selected_columns
+        ]
+        converted = [(place, convert) for place, convert in enumerate(converters) if convert is not None]
+        self._compiled[dialect.name] = _Compiled(compiler.string, list(parameters.values()), converted)
+        return self._compiled[dialect.name]
+
+
+def _fetch(engine: Engine, sql: str, parameters: Mapping[str, Any]) -> Sequence[Sequence[Any]]:
+    connection = None
+    try:
+        connection = engine.raw_connection()
+        cursor = connection.cursor()
+        cursor.execute(sql, parameters)
+        return cursor.fetchall()
+    except engine.dialect.loaded_dbapi.Error as error:
+        # What SQLAlchemy would do: raise its own class, and drop the whole pool when the server has hung up.
+        is_lost = connection is not None and engine.dialect.is_disconnect(error, connection, None)
+        if connection is not None:
+            connection.invalidate()
+        if is_lost:
+            engine.dispose()
+        base = engine.dialect.loaded_dbapi.Error
+        raise exc.DBAPIError.instance(None, None, error, base, connection_invalidated=is_lost) from error
+    finally:
+        if connection is not None:
+            connection.close()
