@@ -67,10 +67,11 @@ def _rights(
 ) -> tuple[tuple[str, ...], frozenset[Permission], tuple[str, ...]]:
     """Only parsing is remembered: the rows that go in have just been read from the database."""
     held = {name: implied_by(stored) for _, name, stored in sorted(role_rows) if name is not None}
-    permissions = frozenset[Permission]().union(*held.values())
-    if scopes is not None:
-        permissions &= implied_by(scopes)
-    return tuple(held), permissions, tuple(name for name, granted in held.items() if granted <= permissions)
+    whole = frozenset[Permission]().union(*held.values())
+    permissions = whole if scopes is None else whole & implied_by(scopes)
+    # No scope can stand for a role that is a mere label, so only a credential that narrows nothing carries one.
+    usable = tuple(name for name, granted in held.items() if (granted or whole) <= permissions)
+    return tuple(held), permissions, usable
 
 
 _BY_ID = Prepared(rights_query(users).where(users.c.id == bindparam("user")))

@@ -1,6 +1,7 @@
 """The decorators that stand before every view, ours or a host's."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -20,6 +21,8 @@ from accessctl.web.problems import problem_reply
 
 V = TypeVar("V", bound=Callable[..., Any])
 Check = Callable[[Context, Mapping[str, Any]], None]
+
+_ID_AS_TEXT = re.compile(r"[0-9]{1,19}")
 
 
 def public(view: V) -> V:
@@ -75,8 +78,8 @@ def document_required(level: str = "read", *, argument: str = "document_id") -> 
             raise SetupError(f"document_required needs <int:{argument}> in the route, or argument= to name another.")
         context.caller.require(PERMISSION_FOR[needed])
         document_id = arguments[argument]
-        if isinstance(document_id, str) and document_id.isascii() and document_id.isdecimal():
-            document_id = int(document_id[:30])
+        if isinstance(document_id, str) and _ID_AS_TEXT.fullmatch(document_id):
+            document_id = int(document_id)
         if not isinstance(document_id, int):
             raise decisions.not_found(DOCUMENT)
         db = Db(context.runtime.database, join_host=True)
