@@ -75,12 +75,12 @@ def _rotate(context: Context, claims: Claims) -> TokenPair | None:
         db.execute(
             update(logins).where(this_login).values(generation=generation, refreshed_at=now, expires_at=expires_at)
         )
-        as_user.audit("login.refresh", f"user:{user.email}")
     elif login.generation != generation or now - login.refreshed_at > REUSE_GRACE:
         # Two parties hold this login's tokens, and there is no telling which is the thief.
         db.execute(delete(logins).where(this_login))
         as_user.audit("login.reuse", f"user:{user.email}")
         return None
+    as_user.audit("login.refresh", f"user:{user.email}", repeated=login.generation != claims.generation)
     return _pair(context, claims._replace(generation=generation), expires_at - now)
 
 

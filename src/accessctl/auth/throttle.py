@@ -51,6 +51,8 @@ def require_turn(db: Db, attempt: Attempt) -> None:
 
 
 def record(db: Db, attempt: Attempt, *, succeeded: bool) -> None:
+    """Guesses sent together all pass the check before hashing. Those past a bound get no verdict, right or wrong."""
+    require_turn(db, attempt)
     if succeeded:
         db.execute(delete(attempts).where(attempt.same_pair))
     expires_at = clock.now() + (ADDRESS_KNOWN_FOR if succeeded else WINDOW)
@@ -61,6 +63,11 @@ def record(db: Db, attempt: Attempt, *, succeeded: bool) -> None:
 def forgive(db: Db, email: str) -> None:
     """Guesses at a password that has been replaced no longer count."""
     db.execute(delete(attempts).where(attempts.c.account == _digest(email), ~attempts.c.succeeded))
+
+
+def forget(db: Db, email: str) -> None:
+    """Whoever gets this email address next does not inherit the places from which it logged in."""
+    db.execute(delete(attempts).where(attempts.c.account == _digest(email)))
 
 
 def _full_until(db: Db, counted: ColumnElement[bool], most: int, now: datetime) -> list[datetime]:

@@ -9,7 +9,7 @@ from sqlalchemy import delete, or_, select
 from accessctl import clock
 from accessctl.context import Context, transactional
 from accessctl.credentials import api_keys as key_format
-from accessctl.errors import InvalidError, NotFoundError
+from accessctl.errors import ConflictError, InvalidError, NotFoundError
 from accessctl.policy.authentication import login_ended
 from accessctl.policy.caller import load_user
 from accessctl.policy.permissions import Permission, from_stored, to_stored
@@ -27,6 +27,8 @@ def create(
     if context.caller.login_id and not db.row(select(logins.c.id).where(logins.c.id == context.caller.login_id)):
         raise login_ended()
     owner = load_user(db, user_id)
+    if not owner.is_active:
+        raise ConflictError(f"{owner.email} is deactivated. Activate the account first.", code="user_deactivated")
     if lacking := [scope for scope in scopes if not owner.has(scope)]:
         raise InvalidError.of(
             "scopes", f"A key only narrows its owner's rights, and {owner.email} lacks {', '.join(lacking)}."

@@ -71,8 +71,8 @@ def remove(context: Context, role_name: str) -> None:
     role = _custom(context.db, role_name)
     if context.db.row(select(user_roles).where(user_roles.c.role_id == role.id).limit(1)):
         raise ConflictError(f"The role {role.name} is in use. Take it from its users first.", code="role_in_use")
-    context.db.execute(delete(roles).where(roles.c.id == role.id))
-    context.audit("role.delete", f"role:{role.name}")
+    if context.db.execute(delete(roles).where(roles.c.id == role.id)):
+        context.audit("role.delete", f"role:{role.name}")
 
 
 @transactional

@@ -3,8 +3,9 @@
 from sqlalchemy import delete, select, update
 
 from accessctl import clock
+from accessctl.auth import throttle
 from accessctl.context import Context, transactional
-from accessctl.errors import ForbiddenError, InvalidError
+from accessctl.errors import ConflictError, ForbiddenError, InvalidError
 from accessctl.groups.service import remove_subject
 from accessctl.policy.admins import keeping_an_admin
 from accessctl.policy.caller import Caller, load_user
@@ -30,7 +31,7 @@ def remove(context: Context, email: str, transfer_to: str | None = None) -> None
         user = load_user(db, email)
         if user.id == context.caller.id:
             raise ForbiddenError("You cannot delete your own account. Ask another admin.", code="cannot_delete_self")
-        heir = context.caller if transfer_to is None else load_user(db, transfer_to)
+        heir = _still_active_caller(context) if transfer_to is None else load_user(db, transfer_to)
         if heir.id == user.id or not heir.is_active:
             raise InvalidError.of("transfer_to", "Must be an active user other than the one being deleted.")
         db.lock(users, user.id)
@@ -39,8 +40,16 @@ def remove(context: Context, email: str, transfer_to: str | None = None) -> None
         remove_subject(db, subject_id)
         for table in (memberships, user_roles, logins, api_keys, ingest_directories):
             db.execute(delete(table).where(table.c.user_id == user.id))
+        throttle.forget(db, user.email)
         db.execute(delete(users).where(users.c.id == user.id))
     context.audit("user.delete", f"user:{user.email}", transfer_to=heir.email)
+
+
+def _still_active_caller(context: Context) -> Caller:
+    """Another admin may have removed this one while the request waited for the lock."""
+    if not context.db.row(select(users.c.id).where(users.c.id == context.caller.id, users.c.is_active)):
+        raise ConflictError("Your own account was deleted or deactivated a moment ago, so it cannot take over.")
+    return context.caller
 
 
 def _pass_on(context: Context, user: Caller, heir: Caller) -> None:

@@ -88,6 +88,8 @@ def apply_changes(context: Context, /, user_id: int, password_hash: str | None, 
         if changed or new_password:
             db.execute(update(users).where(users.c.id == user_id).values(**changed, **new_password))
             logins.end_all(context, user_id)
+        if "email" in changed:
+            throttle.forget(db, user.email)
         if new_password:
             throttle.forgive(db, changed.get("email", user.email))
             context.audit("password.reset", f"user:{user.email}")
