@@ -19,8 +19,7 @@ def log_in(context: Context, email: str, password: str) -> TokenPair:
     account = _verified_account(context, attempt, email, password, "login.failure")
     if account is None:
         raise _wrong_credentials()
-    stronger_hash = passwords.hash_password(password) if passwords.needs_rehash(account.password_hash) else None
-    return _complete_login(context, attempt, account, stronger_hash)
+    return _complete_login(context, attempt, account, passwords.upgraded_hash(account.password_hash, password))
 
 
 def change_password(context: Context, current_password: str, new_password: str) -> None:
@@ -33,7 +32,7 @@ def change_password(context: Context, current_password: str, new_password: str) 
         raise ForbiddenError(
             f"current_password: {message}", code="wrong_password", errors={"current_password": [message]}
         )
-    _store_password(context, account, passwords.hash_password(new_password))
+    _store_password(context, attempt, account, passwords.hash_password(new_password))
 
 
 def _verified_account(context: Context, attempt: Attempt, email: str, password: str, failure: str) -> Row | None:
@@ -59,13 +58,16 @@ def _complete_login(context: Context, attempt: Attempt, account: Row, stronger_h
     if not _set_hash_unless_cut_off(context, account, stronger_hash):
         raise _wrong_credentials()
     throttle.record(context.db, attempt, succeeded=True)
+    if stronger_hash is not None:
+        context.audit("password.upgrade", f"user:{account.email}")
     return logins.start(context, account.id, method="password")
 
 
 @transactional
-def _store_password(context: Context, account: Row, password_hash: str) -> None:
+def _store_password(context: Context, attempt: Attempt, account: Row, password_hash: str) -> None:
     if not _set_hash_unless_cut_off(context, account, password_hash):
         raise login_ended()
+    throttle.record(context.db, attempt, succeeded=True)
     logins.end_all(context, account.id, but=context.caller.login_id)
     throttle.forgive(context.db, account.email)
     context.audit("password.change", f"user:{account.email}")

@@ -8,13 +8,15 @@ import click
 
 from accessctl import limits
 from accessctl.cli.common import email_address, open_context
+from accessctl.cli.users_import import import_users
 from accessctl.context import Context
 from accessctl.policy.caller import load_user
 from accessctl.roles import service as roles_service
 from accessctl.store.paging import Window
+from accessctl.text import parse_name
 from accessctl.users import reading, schemas, service
 
-group = click.Group("users", help="Manage accounts.")
+group = click.Group("users", [import_users], help="Manage accounts.")
 
 _password_option = click.option(
     "--password", help="Left out, it is asked for, or read from standard input. Other processes can see an option."
@@ -24,7 +26,9 @@ _password_option = click.option(
 @group.command()
 @click.argument("email", type=email_address)
 @_password_option
-@click.option("--role", "roles", multiple=True, help="A role beside `user`. May be repeated.")
+@click.option(
+    "--role", "roles", type=parse_name, metavar="ROLE", multiple=True, help="A role beside `user`. May be repeated."
+)
 @click.option("--service-account", is_flag=True, help="It has no password, and uses API keys.")
 def create(email: str, password: str | None, roles: tuple[str, ...], service_account: bool) -> None:
     """Create an account."""
@@ -60,7 +64,7 @@ def set_password(email: str, password: str | None) -> None:
 
 @group.command()
 @click.argument("email", type=email_address)
-@click.argument("role")
+@click.argument("role", type=parse_name)
 def grant_role(email: str, role: str) -> None:
     """Give a user a role."""
     context = open_context()
@@ -70,7 +74,8 @@ def grant_role(email: str, role: str) -> None:
 
 def _ask_for_password() -> str:
     if not sys.stdin.isatty():
-        return sys.stdin.readline().rstrip("\r\n")
+        # Windows puts a byte-order mark before what it saves or pipes.
+        return sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n")
     return str(click.prompt("Password", hide_input=True, confirmation_prompt=True))
 
 

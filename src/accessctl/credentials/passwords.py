@@ -1,18 +1,25 @@
 """Which passwords may be set, and how they are hashed."""
 
+import os
 import unicodedata
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
 from accessctl import limits
+from accessctl.credentials import foreign_hashes
 from accessctl.credentials.hashing_queue import in_turn
 from accessctl.errors import InvalidError
 from accessctl.text import is_storable
 
 # OWASP's parameters for Argon2id: 19 MiB, two passes, one lane.
 _hasher = PasswordHasher(memory_cost=19 * 1024, time_cost=2, parallelism=1)
+# Marks another application's hash. Even one with our own parameters was not made from normalized text.
+_IMPORTED = "imported:"
+_MOST_BULK_THREADS = 8
 
 
 def require_acceptable(password: str, field: str = "password") -> None:
@@ -32,19 +39,39 @@ def hash_password(password: str) -> str:
     return in_turn(lambda: _hasher.hash(_normalized(password)))
 
 
+def hash_passwords(passwords: Iterable[str]) -> Iterator[str]:
+    """For commands: uses several cores, and gives the hashes in order."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_BULK_THREADS)) as threads:
+        yield from threads.map(_hasher.hash, map(_normalized, passwords))
+
+
+def imported_hash(foreign_hash: str) -> str:
+    """Give what to store for another application's hash, or raise ValueError with the reason."""
+    foreign_hashes.require_usable(foreign_hash)
+    return _IMPORTED + foreign_hash
+
+
 def verify_password(stored_hash: str | None, password: str) -> bool:
-    if stored_hash is None:
-        # The same work, so that the time taken does not tell which accounts exist.
+    if stored_hash is None or stored_hash.startswith(_IMPORTED):
+        # At least the usual work, so that a quick answer gives away neither an unknown account nor a cheap hash.
         hash_password(password)
-        return False
+        return stored_hash is not None and in_turn(
+            lambda: foreign_hashes.verify(stored_hash.removeprefix(_IMPORTED), password)
+        )
     try:
         return in_turn(lambda: _hasher.verify(stored_hash, _normalized(password)))
     except VerificationError:
         return False
 
 
-def needs_rehash(stored_hash: str) -> bool:
-    return _hasher.check_needs_rehash(stored_hash)
+def upgraded_hash(stored_hash: str, verified_password: str) -> str | None:
+    """The hash that should replace the stored one, if any."""
+    if stored_hash.startswith(_IMPORTED):
+        # Hashing text that the old hash did not confirm could make a typing error the password.
+        is_due = foreign_hashes.covers_all_of(stored_hash.removeprefix(_IMPORTED), verified_password)
+    else:
+        is_due = _hasher.check_needs_rehash(stored_hash)
+    return hash_password(verified_password) if is_due else None
 
 
 def _normalized(password: str) -> str:
