@@ -36,6 +36,11 @@ GROWTH = tuple(
     Shape(users=10_000, documents=documents, many_sees=100_000, groups=500, collections=1_000, grouped_is_in=200)
     for documents in (100_000, 1_000_000)
 )
+TINY_SIDE_BY_SIDE = Shape(users=100, documents=1_000, many_sees=200)
+TINY_GROWTH = tuple(
+    Shape(users=100, documents=documents, many_sees=300, groups=50, collections=40, grouped_is_in=20)
+    for documents in (300, 1_000)
+)
 
 
 class Grant(NamedTuple):

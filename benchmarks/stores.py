@@ -5,23 +5,45 @@ import json
 import os
 import secrets
 import shutil
-import sys
 import tempfile
 import time
+from contextlib import AbstractContextManager, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from sqlalchemy import make_url, select
+from sqlalchemy import Row, make_url, select
 
 from accessctl.app import build_app
 from accessctl.context import EXTENSION_KEY
 from accessctl.store import migrator, tables
-from benchmarks import loading, rows
+from accessctl.store.database import Database
+from benchmarks import loading, report, rows
 from benchmarks.data import Shape, World
 
 KINDS = ("sqlite", "mariadb", "postgresql")
 # Raise it when the seeded data changes, so that kept stores are made again.
 DATA_VERSION = 1
+
+_SIZE = {
+    "sqlite": "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size",
+    "mariadb": "SELECT SUM(data_length + index_length) FROM information_schema.tables WHERE table_schema = DATABASE()",
+    "postgresql": "SELECT pg_database_size(current_database())",
+}
+_DESCRIPTION = {
+    "sqlite": (
+        "SQLite {}, a cache of {:.0f} MiB for each connection",
+        "SELECT sqlite_version(), max(-cache_size * 1024, cache_size * page_size) / 1048576.0"
+        " FROM pragma_cache_size, pragma_page_size",
+    ),
+    "mariadb": (
+        "MariaDB {}, innodb_buffer_pool_size {:.0f} MiB",
+        "SELECT SUBSTRING_INDEX(VERSION(), '-', 1), @@innodb_buffer_pool_size / 1048576",
+    ),
+    "postgresql": (
+        "PostgreSQL {}, shared_buffers {:.0f} MiB",
+        "SELECT split_part(version(), ' ', 2), pg_size_bytes(current_setting('shared_buffers')) / 1048576",
+    ),
+}
 
 
 def server_variable(kind: str) -> str:
@@ -65,9 +87,8 @@ class Store:
         return stamp.exists() and stamp.read_text() == stamp_of(self.shape) and self._exists()
 
     def upgrade(self) -> None:
-        database = build_app(self.settings()).extensions[EXTENSION_KEY].database
-        migrator.upgrade(database)
-        database.close()
+        with self._opened() as database:
+            migrator.upgrade(database)
 
     def create(self) -> dict[str, int]:
         """Start from empty tables, and give the ids of the built-in roles."""
@@ -83,6 +104,21 @@ class Store:
         if self.kind != "sqlite":
             self._on_server(f"DROP DATABASE IF EXISTS {self._database}")
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    def size_mib(self) -> float:
+        return float(self._ask(_SIZE[self.kind])[0]) / 2**20
+
+    def describe(self) -> str:
+        """The database's version, and the memory that it may use for pages."""
+        return _DESCRIPTION[self.kind][0].format(*self._ask(_DESCRIPTION[self.kind][1]))
+
+    def _ask(self, statement: str) -> Row:
+        # Through accessctl's own engine, since SQLite's cache is a setting of the connection.
+        with self._opened() as database, database.reader.connect() as connection:
+            return connection.exec_driver_sql(statement).one()
+
+    def _opened(self) -> AbstractContextManager[Database]:
+        return closing(build_app(self.settings()).extensions[EXTENSION_KEY].database)
 
     def _exists(self) -> bool:
         if self.kind == "sqlite":
@@ -123,7 +159,7 @@ def open_stores(work: Path, shape: Shape, kinds: tuple[str, ...] = ("sqlite",)) 
 
 def _seed(stores: list[Store]) -> None:
     work, shape = stores[0].work, stores[0].shape
-    print(f"Seeding {shape.name}", file=sys.stderr)
+    report.progress(f"Seeding {shape.name}")
     role_ids = [store.create() for store in stores]
     with tempfile.TemporaryDirectory(dir=work) as folder:
         truth = rows.write_rows(World(shape), role_ids[0], Path(folder))
@@ -132,4 +168,4 @@ def _seed(stores: list[Store]) -> None:
             loading.load(store.kind, store.url, Path(folder))
             (store.folder / "readable.json").write_text(json.dumps(truth.readable))
             (store.folder / "seeded.json").write_text(stamp_of(shape))
-            print(f"  {store.kind}: loaded in {time.monotonic() - started:.0f} s", file=sys.stderr)
+            report.progress(f"  {store.kind}: loaded in {time.monotonic() - started:.0f} s")

@@ -1,0 +1,1 @@
+"""accessctl beside what people would pick instead."""

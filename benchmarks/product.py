@@ -1,0 +1,57 @@
+"""accessctl as `accessctl serve` runs it, with one worker."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+from benchmarks import data, processes
+from benchmarks.client import Request, send
+from benchmarks.contender import Contender, ids_and_names
+from benchmarks.processes import HOST, Server
+from benchmarks.questions import PAGE, Question
+from benchmarks.stores import Store
+
+WORKER_MIB = 120
+
+
+def login_request(email: str) -> bytes:
+    return Request("/token", form={"username": email, "password": data.PASSWORD}).encoded()
+
+
+def page_request(path: str, limit: int, cursor: str | None) -> Request:
+    return Request(f"{path}?limit={limit}" + (f"&cursor={cursor}" if cursor else ""))
+
+
+class AccessctlRoutes(Contender):
+    """Also for a peer whose application was written with the same routes."""
+
+    def request(self, question: Question, user: int, about: Sequence[int], cursor: str | None = None) -> Request:
+        path = question.split()[1]
+        if question is Question.DOCUMENT:
+            return Request(path.format(id=about[0]))
+        if question is Question.FILTER:
+            return Request(path, {"document_ids": about})
+        return page_request(path, PAGE, cursor) if question.is_page else Request(path)
+
+    def answer(self, question: Question, body: Any) -> Any:
+        if question is Question.DOCUMENT:
+            return ids_and_names([body])
+        if question is Question.DOCUMENT_PAGE:
+            return ids_and_names(body["documents"])
+        return body[{Question.ME: "email", Question.FILTER: "allowed", Question.ID_PAGE: "document_ids"}[question]]
+
+
+class Accessctl(AccessctlRoutes):
+    name = "accessctl"
+    keeps_order = True
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+
+    def serving(self) -> AbstractContextManager[Server]:
+        command = [sys.executable, "-m", "accessctl", "serve", "--bind", f"{HOST}:0", "--workers", 1]
+        return processes.serving(command, self.store.folder / "server.log", self.store.folder, self.store.settings())
+
+    def log_in(self, server: Server, email: str) -> str:
+        return send(server.port, login_request(email)).json()["access_token"]
