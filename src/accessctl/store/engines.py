@@ -2,16 +2,19 @@
 
 import os
 import weakref
+from functools import partial
 from typing import Any
 
 from flask import Flask
 from flask_sqlalchemy import SQLAlchemy
-from sqlalchemy import URL, Engine, event
+from sqlalchemy import URL, Dialect, Engine, NullPool, create_engine, event
 
+from accessctl.store import failures
 from accessctl.store.tables import metadata
 
 BUSY_SECONDS = 30
 _CONNECT_SECONDS = 5
+_ANSWER_SECONDS = 30
 _POOL_SIZE = 4
 _READS = "accessctl_reads"
 
@@ -20,13 +23,11 @@ _engines: weakref.WeakSet[Engine] = weakref.WeakSet()
 
 def open_engines(home: Flask, url: URL) -> tuple[SQLAlchemy, Engine, Engine]:
     """Register Flask-SQLAlchemy on `home`; give it with the engine for writes and the engine for reads."""
-    common: dict[str, Any] = {"hide_parameters": True, "pool_size": _POOL_SIZE, "max_overflow": 0}
-    if url.get_backend_name() == "sqlite":
-        common["connect_args"] = {"timeout": BUSY_SECONDS}
-        writes = common
-    else:
-        common["connect_args"] = {} if "connect_timeout" in url.query else {"connect_timeout": _CONNECT_SECONDS}
-        writes = {**common, "isolation_level": "READ COMMITTED", "pool_pre_ping": True}
+    seconds = int(str(url.query.get("read_timeout", _ANSWER_SECONDS)))
+    common = {"hide_parameters": True, "pool_size": _POOL_SIZE, "max_overflow": 0, "pool_timeout": seconds}
+    writes: dict[str, Any] = dict(common)
+    if url.get_backend_name() != "sqlite":
+        writes.update(isolation_level="READ COMMITTED", pool_pre_ping=True)
     # Reads have a pool of their own: they never queue behind writers, and spend no round trip on BEGIN or ROLLBACK.
     reads = {**common, "url": url, "isolation_level": "AUTOCOMMIT", "skip_autocommit_rollback": True}
     home.config.update(SQLALCHEMY_DATABASE_URI=url, SQLALCHEMY_ENGINE_OPTIONS=writes, SQLALCHEMY_BINDS={_READS: reads})
@@ -35,25 +36,58 @@ def open_engines(home: Flask, url: URL) -> tuple[SQLAlchemy, Engine, Engine]:
         writer, reader = extension.engine, extension.engines[_READS]
     for engine in (writer, reader):
         _engines.add(engine)
-        if engine.dialect.name in _SESSION_SETTINGS:
-            event.listen(engine, "connect", _SESSION_SETTINGS[engine.dialect.name])
+        _prepare(engine, seconds)
     return extension, writer, reader
 
 
-def _set_up_sqlite(connection: Any, _record: Any) -> None:
+def without_time_limit(engine: Engine) -> Engine:
+    """For upgrades and copies, whose statements may take hours. A host's engine is given back as it is."""
+    if engine not in _engines:
+        return engine
+    patient = create_engine(engine.url, hide_parameters=True, poolclass=NullPool)
+    _prepare(patient, None)
+    return patient
+
+
+def _prepare(engine: Engine, seconds: int | None) -> None:
+    connect = {"sqlite": _connect_sqlite, "mysql": _connect_mariadb, "postgresql": _connect_postgresql}
+
+    @event.listens_for(engine, "do_connect")
+    def _(dialect: Dialect, _record: Any, arguments: list[Any], options: dict[str, Any]) -> Any:
+        driver = partial(dialect.loaded_dbapi.connect, *arguments)
+        # The options are shared by all connections.
+        own_options = {name: value for name, value in options.items() if name != "read_timeout"}
+        return connect[dialect.name](driver, own_options, seconds)
+
+    event.listen(engine, "handle_error", failures.recognise_outage)
+
+
+def _connect_sqlite(driver: Any, options: dict[str, Any], _seconds: int | None) -> Any:
+    connection = driver(**options, timeout=BUSY_SECONDS)
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA synchronous = FULL")
+    return connection
 
 
-def _set_up_mariadb(connection: Any, _record: Any) -> None:
+def _connect_mariadb(driver: Any, options: dict[str, Any], seconds: int | None) -> Any:
+    options.setdefault("connect_timeout", _CONNECT_SECONDS)
+    connection = driver(**options, read_timeout=seconds, write_timeout=seconds)
     with connection.cursor() as cursor:
-        # On Galera, wait until this node has applied what the cluster has committed. Elsewhere it does nothing.
-        cursor.execute("SHOW VARIABLES LIKE 'wsrep_sync_wait'")
-        if cursor.fetchall():
-            cursor.execute("SET SESSION wsrep_sync_wait = 7")
+        # A lax server would cut long text short, and call that success.
+        cursor.execute("SET SESSION sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES')")
+        # Frees the locks of a host that vanished in a transaction. MySQL skips the comment, and is refused later.
+        cursor.execute(f"/*M! SET SESSION idle_transaction_timeout = {seconds or 0} */")
+        # On Galera, wait until this node has applied what the cluster has committed, and fail if it is cut off.
+        if cursor.execute("SHOW VARIABLES LIKE 'wsrep_sync_wait'"):
+            cursor.execute("SET SESSION wsrep_sync_wait = 7, wsrep_dirty_reads = OFF")
+    return connection
 
 
-_SESSION_SETTINGS = {"sqlite": _set_up_sqlite, "mysql": _set_up_mariadb}
+def _connect_postgresql(_driver: Any, options: dict[str, Any], seconds: int | None) -> Any:
+    # Imported here, since the driver is optional.
+    from accessctl.store.postgresql import TimedConnection
+
+    return TimedConnection.open({"connect_timeout": _CONNECT_SECONDS, **options}, seconds)
 
 
 def _forget_inherited_connections() -> None:

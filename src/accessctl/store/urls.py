@@ -1,6 +1,8 @@
 """Turns a database URL, as people type it, into one that SQLAlchemy opens."""
 
+import inspect
 import os
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -16,6 +18,8 @@ _SERVERS = {
     "postgres": ("postgresql", "psycopg", "postgresql"),
     "postgresql": ("postgresql", "psycopg", "postgresql"),
 }
+_LONGEST_TIMEOUT_SECONDS = 86_400
+_SQLALCHEMY_TLS_OPTIONS = ("ssl_capath", "ssl_cipher", "ssl_check_hostname")
 
 
 def configured_url(settings: Settings) -> URL:
@@ -27,10 +31,10 @@ def configured_url(settings: Settings) -> URL:
 def parse_url(text: str) -> URL:
     # No message repeats the text, which may hold a password.
     try:
-        url = make_url(text)
+        url = make_url(text.strip())
     except (ArgumentError, ValueError):
         raise SetupError("The database URL must look like postgresql://user:password@host/database.") from None
-    backend = url.get_backend_name()
+    backend = url.get_backend_name().lower()
     if backend == "sqlite":
         if url.database in (None, "", ":memory:"):
             raise SetupError("An in-memory SQLite database cannot be shared by workers. Name a file.")
@@ -42,11 +46,28 @@ def parse_url(text: str) -> URL:
     dialect, driver, extra = _SERVERS[backend]
     if find_spec(driver) is None:
         raise SetupError(f"The database driver {driver} is missing. Install accessctl with its [{extra}] extra.")
+    _require_sound_timeouts(url)
     if dialect == "mysql":
+        _require_known_options(url)
         if not url.database:
             raise SetupError("The database URL must end with the name of a database.")
         url = url.update_query_dict({"charset": "utf8mb4"})
     return url.set(drivername=f"{dialect}+{driver}")
+
+
+def _require_sound_timeouts(url: URL) -> None:
+    for name in ("connect_timeout", "read_timeout"):
+        seconds = str(url.query.get(name, 1))
+        if not (seconds.isdecimal() and 1 <= int(seconds) <= _LONGEST_TIMEOUT_SECONDS):
+            raise SetupError(f"{name} in the database URL must be from 1 to {_LONGEST_TIMEOUT_SECONDS} seconds.")
+
+
+def _require_known_options(url: URL) -> None:
+    """PyMySQL would answer one that it does not know with a TypeError."""
+    known = {*inspect.signature(import_module("pymysql").connect).parameters, *_SQLALCHEMY_TLS_OPTIONS}
+    # `ssl` takes a Python object, and `read_timeout` serves for writing too.
+    if unknown := sorted(set(url.query) - (known - {"ssl", "write_timeout"})):
+        raise SetupError(f"MariaDB URLs have no option {unknown[0]}. For TLS, use ssl_ca=/path/to/ca.pem.")
 
 
 def sqlite_file(url: URL) -> Path | None:

@@ -1,0 +1,138 @@
+"""Rows as each migration's release stored them, and what they must still mean at the newest.
+
+A filling is frozen once it is released, and uses none of today's tables or services. A new migration adds one,
+with a row for each table that it creates.
+"""
+
+import hashlib
+from contextlib import closing, contextmanager
+
+import sqlalchemy as sa
+from flask import Flask
+
+from accessctl import create_app
+from accessctl.store import migrator
+from accessctl.store.database import Database
+from accessctl.store.urls import parse_url
+from tests.support.api import SECRET, Api, Client
+from tests.support.databases import plain_engine
+
+OLD_PASSWORD = "an old password"
+_OLD_HASH = "$argon2id$v=19$m=64,t=1,p=1$rSfydKrYRcNVfmPZ5hpdhw$FCyiEiU0HZAutrpWE1ABq/XCoNfXXbEkqwK+aDh2/Yk"
+_OLD_KEY = "actl_" + "0123456789" * 4 + "abc"
+_IN_2024, _IN_2200 = 1_704_067_200_000_001, 7_258_118_400_000_000
+_ODD_NAME = "Zoë's 100% \\ :report 📄.pdf"
+# Above 32 bits, to show that no database or copy narrows an id.
+_BIG = 5_000_000_000
+
+
+def _insert(connection, name, columns, *rows, **common):
+    values = [{**dict(zip(columns.split(), row, strict=True)), **common} for row in rows]
+    connection.execute(sa.table(f"accessctl_{name}", *map(sa.column, values[0])).insert(), values)
+
+
+def _add(connection, name, /, **values):
+    """Leaves the id to the database, as a release does."""
+    table = sa.table(f"accessctl_{name}", sa.column("id"), *map(sa.column, values))
+    return connection.scalar(table.insert().values(values).returning(table.c.id))
+
+
+def _fill_0001(connection):
+    made, changed = {"created_at": _IN_2024}, {"created_at": _IN_2024, "updated_at": _IN_2024, "revision": 0}
+    account = {"password_hash": _OLD_HASH, "service_account": False, "login_epoch": 0, "revision": 0, **made}
+    names = ("admin", "rené", "rene", "gone")
+    people = [_add(connection, "users", email=f"{n}@example.com", is_active=n != "gone", **account) for n in names]
+    admin, owner, reader, _ = people
+    own = {user: _add(connection, "subjects", user_id=user) for user in people}
+    _add(connection, "roles", name="Auditor", folded_name="auditor", permissions="audit:read")
+    role = dict(connection.execute(sa.text("SELECT folded_name, id FROM accessctl_roles")).all())
+    held = [*((user, role["user"]) for user in people), (admin, role["admin"]), (reader, role["auditor"])]
+    _insert(connection, "user_roles", "user_id role_id", *held)
+
+    inner, outer = (
+        _add(connection, "subjects", group_id=_add(connection, "groups", name=name, folded_name=name.lower(), **made))
+        for name in ("Inner", "Outer")
+    )
+    _insert(connection, "group_members", "parent_id member_id", (inner, own[reader]), (outer, inner))
+    counts_as = [*own.items(), *((user, -1) for user in people), (reader, inner), (reader, outer)]
+    _insert(connection, "memberships", "user_id subject_id", *counts_as)
+
+    shelf = _add(connection, "collections", owner_id=owner, name="Shelf", **changed)
+    document = {"owner_id": owner, **changed}
+    direct = _add(connection, "documents", filename=_ODD_NAME, metadata_json='{"pages":3}', **document)
+    _add(connection, "documents", filename="shelved", collection_id=shelf, **document)
+    public, expired, _ = (_add(connection, "documents", filename=n, **document) for n in ("public", "expired", "mine"))
+    grant, granted = "target_id subject_id level expires_at", {"granted_by": owner, "granted_at": _IN_2024}
+    grants = [(direct, own[reader], 20, _IN_2200), (public, -1, 10, None), (expired, own[reader], 10, _IN_2024)]
+    _insert(connection, "document_grants", grant, *grants, **granted)
+    _insert(connection, "collection_grants", grant, (shelf, outer, 30, None), **granted)
+
+    lasting = {"expires_at": _IN_2200}
+    login = {"nonce": "n" * 16, "generation": _BIG, "refreshed_at": _IN_2024, "user_agent": "old/1"}
+    _add(connection, "logins", user_id=owner, **login, **made, **lasting)
+    _add(connection, "login_attempts", account="a" * 64, address="192.0.2.1", succeeded=False, **lasting)
+    key = {"name": "old", "prefix": _OLD_KEY[:11], "digest": hashlib.sha256(_OLD_KEY.encode()).hexdigest()}
+    _add(connection, "api_keys", user_id=reader, scopes="documents:read", **key, **made)
+    _insert(connection, "ingest_directories", "user_id directory", (owner, "/srv/📁"), updated_at=_IN_2024, **made)
+    event = {"action": "document.delete", "credential": "command", "details_json": '{"filename": "é"}'}
+    _add(connection, "audit_events", time=_IN_2024, target=f"document:{_BIG}", document_id=_BIG, **event)
+
+
+def _log_in(api, name, status=200):
+    reply = api.anonymous.post("/token", {"username": f"{name}@example.com", "password": OLD_PASSWORD}, status=status)
+    return Client(api.app, reply.get("access_token"))
+
+
+def _names(client, **query):
+    return [document["filename"] for document in client.all_pages("/documents", "documents", **query)]
+
+
+def _check_0001(api):
+    admin, owner, reader = (_log_in(api, name) for name in ("admin", "rené", "rene"))
+    _log_in(api, "gone", status=401)
+    assert admin.get("/users/me/roles")["roles"] == ["user", "admin"]
+    assert _names(reader) == _names(Client(api.app, _OLD_KEY)) == [_ODD_NAME, "shelved", "public"]
+    assert _names(reader, level="write") == [_ODD_NAME, "shelved"]
+    assert _names(reader, level="manage") == ["shelved"]
+    first, *others = owner.all_pages("/documents", "documents")
+    assert (first["owner"], first["metadata"]) == ("rené@example.com", {"pages": 3})
+    assert first["created_at"].startswith("2024-01-01T00:00:00")
+    assert owner.document() > max(document["id"] for document in others)
+    assert "old/1" in [login["user_agent"] for login in owner.all_pages("/users/me/logins", "logins")]
+    assert "/srv/📁" in owner.get("/users/ingest-directory", query_string={"email": "rené@example.com"}).values()
+    assert admin.get("/groups/outer/members")["groups"] == ["Inner"]
+    (event,) = reader.all_pages("/audit", "events", document_id=_BIG)
+    assert (event["action"], event["details"]) == ("document.delete", {"filename": "é"})
+
+
+# By revision: what fills it, and what checks that filling through today's routes.
+FILLINGS = {"0001": (_fill_0001, _check_0001)}
+
+
+def opened(url):
+    return closing(Database.open(Flask(__name__), parse_url(url)))
+
+
+def fill_up_to(url, last):
+    """A store that has lived through every release up to `last`. Gives those revisions."""
+    lived = migrator.revisions()[: migrator.revisions().index(last) + 1]
+    with opened(url) as database:
+        for revision in lived:
+            migrator.upgrade(database, revision)
+            with plain_engine(url).connect() as connection:
+                FILLINGS[revision][0](connection)
+    return lived
+
+
+def check_fillings(api, revisions):
+    for revision in revisions:
+        FILLINGS[revision][1](api)
+
+
+@contextmanager
+def started_on(url, folder):
+    """Today's application, which upgrades the database as it starts."""
+    folders = {"ACCESSCTL_DATA_DIR": folder / "instance", "ACCESSCTL_DEFAULT_INGEST_DIRECTORY": folder}
+    api = Api(create_app({"ACCESSCTL_DATABASE_URL": url, "ACCESSCTL_SECRET_KEY": SECRET, **folders}))
+    with closing(api.runtime.database):
+        yield api
