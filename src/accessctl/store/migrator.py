@@ -1,6 +1,7 @@
 """Checks the schema's version, and upgrades it while other processes wait."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,19 +15,18 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from flask import Flask
 from flask_migrate import Migrate
-from sqlalchemy import Connection, exc, text
+from sqlalchemy import Connection, exc
 
 from accessctl.errors import SetupError
-from accessctl.store import failures
+from accessctl.store import failures, galera
 from accessctl.store.database import Database
-from accessctl.store.engines import BUSY_SECONDS
+from accessctl.store.engines import BUSY_SECONDS, without_time_limit
 from accessctl.store.tables import TABLE_PREFIX
-from accessctl.store.transactions import begin_writing
+from accessctl.store.upgrade_lock import upgrading_alone
 
 VERSION_TABLE = TABLE_PREFIX + "alembic_version"
-_POSTGRESQL_LOCK = int.from_bytes(b"accessct")
-_MARIADB_LOCK = "CONCAT('accessctl:', MD5(DATABASE()))"
-_LOCK_SECONDS = 3600
+
+_one_thread_migrates = threading.Lock()
 
 
 def flask_migrate() -> Migrate:
@@ -47,6 +47,7 @@ def require_current(database: Database, upgrade_command: str) -> None:
             f" (ACCESSCTL_DATA_DIR), or create one here with `{upgrade_command}`."
         )
     with database.reader.connect() as connection:
+        galera.require_fresh_reads(connection)
         if _stored_revision(connection) != revisions()[-1]:
             raise SetupError(f"accessctl's tables are missing or out of date. Run `{upgrade_command}`.")
 
@@ -58,12 +59,22 @@ def upgrade(database: Database, revision: str = "head") -> None:
             if not database.file.exists():
                 database.file.touch(mode=0o600)
             _switch_to_wal(database)
-        with database.writer.connect() as connection, _alone(connection):
+        with database.reader.connect() as connection:
             _require_supported_server(connection)
+            galera.require_fresh_reads(connection)
+            if _stored_revision(connection) == revisions()[-1]:
+                return
+        with upgrading_alone(without_time_limit(database.writer)) as connection:
             if _stored_revision(connection) != revisions()[-1]:
-                config = _alembic_config()
-                config.attributes["connection"] = connection
-                command.upgrade(config, revision)
+                run_migrations(connection, revision)
+
+
+def run_migrations(connection: Connection, revision: str = "head") -> None:
+    config = _alembic_config()
+    config.attributes["connection"] = connection
+    # Alembic keeps the running migration in module globals.
+    with _one_thread_migrates:
+        command.upgrade(config, revision)
 
 
 @contextmanager
@@ -92,6 +103,10 @@ def _stored_revision(connection: Connection) -> str | None:
 def _require_supported_server(connection: Connection) -> None:
     if not connection.dialect.insert_returning:
         raise SetupError("This database is not supported. Use SQLite 3.35+, MariaDB 10.5+ or PostgreSQL.")
+    if connection.dialect.name == "postgresql":
+        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
+        if encoding != "UTF8":
+            raise SetupError(f"The database's encoding is {encoding}. Create it with ENCODING 'UTF8'.")
 
 
 def _switch_to_wal(database: Database) -> None:
@@ -106,38 +121,3 @@ def _switch_to_wal(database: Database) -> None:
             if getattr(error.orig, "sqlite_errorcode", None) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise
             time.sleep(0.05)
-
-
-@contextmanager
-def _alone(connection: Connection) -> Iterator[None]:
-    """A transaction that no other process's upgrade runs beside."""
-    if connection.dialect.name == "sqlite":
-        with _foreign_keys_off(connection), connection.begin():
-            begin_writing(connection)
-            yield
-    elif connection.dialect.name == "postgresql":
-        with connection.begin():
-            connection.execute(text(f"SELECT pg_advisory_xact_lock({_POSTGRESQL_LOCK})"))
-            yield
-    else:
-        if not connection.scalar(text(f"SELECT GET_LOCK({_MARIADB_LOCK}, {_LOCK_SECONDS})")):
-            raise SetupError("Another process has been upgrading the database for an hour.")
-        try:
-            yield
-            connection.commit()
-        finally:
-            # Closing the connection frees the lock, whatever state a failure left it in.
-            connection.invalidate()
-
-
-@contextmanager
-def _foreign_keys_off(connection: Connection) -> Iterator[None]:
-    """Alembic alters a SQLite table by rebuilding it, which foreign keys would refuse."""
-    driver = connection.connection.driver_connection
-    assert isinstance(driver, sqlite3.Connection)  # noqa: S101
-    (were_on,) = driver.execute("PRAGMA foreign_keys").fetchone()
-    driver.execute("PRAGMA foreign_keys = OFF")
-    try:
-        yield
-    finally:
-        driver.execute(f"PRAGMA foreign_keys = {were_on:d}")
