@@ -1,10 +1,19 @@
 """`accessctl db`."""
 
-import click
+from contextlib import closing
+from pathlib import Path
 
-from accessctl.cli.common import announce_admin, open_runtime
-from accessctl.context import Context
+import click
+from flask import Flask
+from tqdm import tqdm
+
+from accessctl.cli.common import announce_admin, open_context, open_runtime
+from accessctl.context import Context, Runtime
 from accessctl.store import migrator
+from accessctl.store.backup import back_up
+from accessctl.store.copying import copy_database
+from accessctl.store.database import Database
+from accessctl.store.urls import parse_url
 from accessctl.users import first_admin
 
 group = click.Group("db", help="Look after the database.")
@@ -17,3 +26,47 @@ def upgrade() -> None:
     migrator.upgrade(runtime.database)
     click.echo(f"The schema is up to date, at revision {migrator.revisions()[-1]}.")
     announce_admin(first_admin.create_if_missing(Context.of_command(runtime), may_invent_password=False))
+
+
+@group.command()
+@click.argument("file", type=click.Path(path_type=Path))
+def backup(file: Path) -> None:
+    """Copy a SQLite database to a new FILE, while the server runs."""
+    runtime = open_runtime()
+    back_up(runtime.database, file)
+    click.echo(f"Backed up to {file} ({file.stat().st_size:,} bytes). Ingested files are not in it.")
+    if secret := _generated_secret(runtime):
+        click.echo(f"Keep {secret} too: without it, everyone has to log in again after a restore.")
+
+
+@group.command()
+@click.option("--to", "url", required=True, metavar="URL", help="An empty SQLite, MariaDB or PostgreSQL database.")
+def copy(url: str) -> None:
+    """Copy everything into another database. To move there, stop the servers first."""
+    runtime = open_context().runtime
+    with (
+        closing(Database.open(Flask(__name__), parse_url(url))) as target,
+        tqdm(unit=" rows", unit_scale=True, disable=None, leave=False) as bar,
+    ):
+
+        def show(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        copied = copy_database(runtime.database, target, show)
+    total = sum(copied.rows.values())
+    click.echo(f"Copied {total:,} rows in {len(copied.rows)} tables to {target.name}. The counts agree.")
+    if copied.is_behind:
+        click.echo(
+            "Warning: the source changed meanwhile, and the copy lacks those changes, revocations included."
+            " To move, stop the servers and copy again, into a new database.",
+            err=True,
+        )
+    click.echo("To use the copy, set ACCESSCTL_DATABASE_URL to it.")
+    if secret := _generated_secret(runtime):
+        click.echo(f"Tokens stay valid only if you also set ACCESSCTL_SECRET_KEY to the contents of {secret}.")
+
+
+def _generated_secret(runtime: Runtime) -> Path | None:
+    path = runtime.settings.data_dir / "secret_key"
+    return path if runtime.settings.secret_key is None and path.exists() else None
