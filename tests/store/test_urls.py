@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import pytest
+from sqlalchemy import make_url
 
 from accessctl.errors import SetupError
-from accessctl.store.urls import describe, parse_url
+from accessctl.store.urls import describe, parse_url, sqlite_file
 
 
 @pytest.mark.parametrize(
@@ -42,3 +45,16 @@ def test_a_refusal_names_the_cause_and_not_the_password(typed, cause):
 
 def test_a_database_is_named_without_its_password():
     assert describe(parse_url("postgres://ann:hunter2@db/acl?password=hunter2")) == "postgresql://ann:***@db/acl"
+
+
+@pytest.mark.parametrize(
+    ("url", "file"),
+    [
+        ("sqlite:///file:/srv/my%20app.db?uri=true", Path("/srv/my app.db")),
+        ("sqlite:///file:app?mode=memory&uri=true", None),
+        ("sqlite:///file::memory:?uri=true", None),
+        ("postgresql://db/acl", None),
+    ],
+)
+def test_the_file_behind_a_hosts_url(url, file):
+    assert sqlite_file(make_url(url)) == file

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from flask import Flask
 
 from accessctl import create_app
+from accessctl.ingest import records
 from accessctl.store import migrator
 from accessctl.store.database import Database
 from accessctl.store.urls import parse_url
@@ -105,8 +106,25 @@ def _check_0001(api):
     assert (event["action"], event["details"]) == ("document.delete", {"filename": "é"})
 
 
-# By revision: what fills it, and what checks that filling through today's routes.
-FILLINGS = {"0001": (_fill_0001, _check_0001)}
+def _fill_0002(connection):
+    owner = connection.scalar(sa.text("SELECT id FROM accessctl_users WHERE email = 'admin@example.com'"))
+    path, times = "/srv/📁/scanned.txt", {"created_at": _IN_2024, "updated_at": _IN_2024}
+    content = {"size": _BIG, "content_type": "text/plain", "sha256": "5" * 64}
+    document = _add(connection, "documents", owner_id=owner, filename="scanned.txt", revision=0, **content, **times)
+    file = {"path_digest": hashlib.sha256(path.encode()).hexdigest(), "uploaded": False, "stamp": "1:2:3:4"}
+    _insert(connection, "files", "document_id user_id path", (document, owner, path), **file)
+
+
+def _check_0002(api):
+    admin = _log_in(api, "admin")
+    (scanned,) = (one for one in admin.all_pages("/documents", "documents") if one["filename"] == "scanned.txt")
+    assert (scanned["size"], scanned["sha256"]) == (_BIG, "5" * 64)
+    (known,) = records.known_at(api.context.db, ["/srv/📁/scanned.txt"]).values()
+    assert known.document_id == scanned["id"]
+
+
+# By revision: what fills it, and what checks that filling through today's code.
+FILLINGS = {"0001": (_fill_0001, _check_0001), "0002": (_fill_0002, _check_0002)}
 
 
 def opened(url):

@@ -77,7 +77,7 @@ def _take_lease(engine: Engine, holder: int) -> None:
     while True:
         with _unless_contended(), engine.begin() as connection:
             seen = connection.execute(select(lease)).first()
-            if seen is not None and last_seen is None:
+            if last_seen is None and seen is not None and seen.holder != holder:
                 logger.warning("Another process is upgrading the database. Waiting for it.")
             last_seen, missed = seen, missed + 1 if seen == last_seen else 0
             if seen is None:

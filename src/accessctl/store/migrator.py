@@ -46,7 +46,7 @@ def require_current(database: Database, upgrade_command: str) -> None:
             f"There is no database at {database.file}. Point the settings at the server's database"
             f" (ACCESSCTL_DATA_DIR), or create one here with `{upgrade_command}`."
         )
-    with database.reader.connect() as connection:
+    with database.connect_to_read() as connection:
         galera.require_fresh_reads(connection)
         if _stored_revision(connection) != revisions()[-1]:
             raise SetupError(f"accessctl's tables are missing or out of date. Run `{upgrade_command}`.")

@@ -5,6 +5,7 @@ import os
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
@@ -71,9 +72,11 @@ def _require_known_options(url: URL) -> None:
 
 
 def sqlite_file(url: URL) -> Path | None:
-    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        return None
-    return Path(str(url.database))
+    name = url.database or ""
+    # A host may name its database with a URI of SQLite's own.
+    if url.query.get("uri") and name.startswith("file:"):
+        name = "" if url.query.get("mode") == "memory" else unquote(urlsplit(name).path)
+    return None if url.get_backend_name() != "sqlite" or name in ("", ":memory:") else Path(name)
 
 
 def describe(url: URL) -> str:
