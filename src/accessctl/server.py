@@ -33,7 +33,7 @@ def read_config(path: Path | None) -> dict[str, Any]:
 def _cause(error: Exception) -> str:
     """Where a file of settings failed. Most errors' own text would quote a value, which may be a secret."""
     kind = type(error).__name__
-    if isinstance(error, SyntaxError) and error.lineno:
+    if isinstance(error, SyntaxError) and error.lineno and "codec can't decode byte" not in error.msg:
         return f"{kind} in line {error.lineno}."
     if line := next((step.lineno for step in extract_tb(error.__traceback__) if step.name == "<module>"), None):
         is_harmless = isinstance(error, KeyError | OSError | ImportError)

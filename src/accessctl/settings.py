@@ -18,6 +18,8 @@ logger = logging.getLogger("accessctl")
 
 
 def _path(value: Any) -> Path:
+    if "\0" in os.fspath(value):
+        raise ValueError("cannot hold a NUL")
     return Path(os.path.abspath(os.path.expanduser(value)))
 
 
@@ -46,10 +48,13 @@ def _number(lowest: int, highest: int) -> Callable[[Any], int]:
 
 def _several(parse: Callable[[Any], Any], separators: str = ",") -> Callable[[Any], tuple[Any, ...]]:
     def parse_all(value: Any) -> tuple[Any, ...]:
-        if isinstance(value, str | Path):
-            value = [part.strip() for part in re.split(f"[{separators}]", str(value))]
-        elif isinstance(value, bytes):
+        if isinstance(value, str):
+            value = [part.strip() for part in re.split(f"[{separators}]", value)]
+        elif isinstance(value, bytes | Path):
             value = [value]
+        # Two empty variables joined by a comma must not pass for "no restriction".
+        if value and not any(value):
+            raise ValueError("lists nothing")
         return tuple(parse(part) for part in value if part)
 
     return parse_all
