@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from accessctl import limits
 from accessctl.cli.common import email_address, open_context
+from accessctl.collections import service as collections
 from accessctl.context import Context
 from accessctl.errors import AccessControlError
 from accessctl.ingest.scan import Report, scan_page
@@ -37,6 +38,8 @@ def scan(
     context = open_context()
     if email is not None:
         load_user(context.db, email)
+    if collection_id is not None:
+        collections.get(context, collection_id)
     teller = _Teller(as_json)
     while True:
         succeeded = _scan_each(context, email, collection_id, teller)

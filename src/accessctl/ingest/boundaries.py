@@ -9,6 +9,7 @@ from sqlalchemy import select
 
 from accessctl.context import Context
 from accessctl.ingest.locations import UPLOADS, Home, identity, identity_at, is_anothers_folder, uploads_tree
+from accessctl.ingest.stored_names import is_stored_name
 from accessctl.settings import secret_text
 from accessctl.store.tables import ingest_directories
 
@@ -27,7 +28,8 @@ _SHORTEST_SECRET = 16
 
 
 def is_litter(name: str) -> bool:
-    return bool(_LITTER.match(name)) or name.lower().endswith(_LITTER_ENDINGS)
+    # A half-written upload is let through, so that one left by a crash gets reported.
+    return bool(_LITTER.match(name) or name.lower().endswith(_LITTER_ENDINGS)) and not is_stored_name(name)
 
 
 class Boundaries:
@@ -45,7 +47,9 @@ class Boundaries:
 
     def bars_folder(self, parent_path: str, parent: os.stat_result, name: str, folder: os.stat_result) -> bool:
         holds_uploads = identity(parent) == self._uploads or os.path.basename(parent_path) == UPLOADS
-        return (holds_uploads and is_anothers_folder(name, self._home.user_id)) or identity(folder) in self._fenced
+        if holds_uploads and is_anothers_folder(name, self._home.user_id):
+            return True
+        return is_stored_name(name) or identity(folder) in self._fenced
 
     def bars_file(self, parent: os.stat_result, name: str) -> bool:
         """Judged unopened: closing a SQLite file would drop every lock that this process holds on it."""

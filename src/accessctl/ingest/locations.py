@@ -46,7 +46,9 @@ def home_of(context: Context, user_id: int) -> Home:
     """A custom directory is judged again, since it or the settings may have changed. There is no falling back."""
     custom = context.db.row(select(ingest_directories.c.directory).where(ingest_directories.c.user_id == user_id))
     if custom is None:
-        return Home(user_id, f"{uploads_tree(context.settings)}/{user_id}", is_custom=False)
+        if not is_storable(tree := uploads_tree(context.settings)):
+            raise unusable("The path of the default directory is not UTF-8.")
+        return Home(user_id, f"{tree}/{user_id}", is_custom=False)
     if reason := _objection(context.settings, user_id, custom.directory):
         raise unusable(reason)
     return Home(user_id, custom.directory, is_custom=True)
@@ -71,7 +73,7 @@ def _objection(settings: Settings, user_id: int, directory: str) -> str | None:
         return f"Leads to a path that is not UTF-8, or has more than {limits.PATH_CHARACTERS:,} characters."
     if path == path.parent:
         return "The root of the file system cannot be an ingest directory."
-    if _is_of_the_system(path):
+    if is_of_the_system(path):
         return "A system directory, or one that holds one, cannot be an ingest directory."
     if _is_within(path, settings.data_dir):
         return "The server's data directory cannot be an ingest directory."
@@ -90,7 +92,7 @@ def _objection(settings: Settings, user_id: int, directory: str) -> str | None:
         return f"Cannot be listed: {error.strerror}."
 
 
-def _is_of_the_system(path: Path) -> bool:
+def is_of_the_system(path: Path) -> bool:
     trees = [Path(os.path.realpath(tree)) for tree in _SYSTEM_TREES]
     if any(tree.is_relative_to(path) for tree in trees):
         return True

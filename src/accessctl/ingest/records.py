@@ -36,6 +36,14 @@ class Known(NamedTuple):
         return user_id in (self.user_id, self.owner_id)
 
 
+class Outcome(NamedTuple):
+    added: int
+    updated: int
+    unchanged: int
+    # Another user's scan of the same directory came first.
+    taken: list[Measured]
+
+
 _KNOWN = (
     select(files.c.path, files.c.document_id, files.c.user_id, documents.c.owner_id, files.c.stamp, documents.c.sha256)
     .join_from(files, documents)
@@ -60,8 +68,8 @@ def add(context: Context, user_id: int, new: Sequence[Measured], *, uploaded: bo
 
 
 @transactional
-def take_in(context: Context, user_id: int, found: Sequence[Measured]) -> tuple[int, int]:
-    """Record what a scan has read. Gives how many documents that added, and how many it updated."""
+def take_in(context: Context, user_id: int, found: Sequence[Measured]) -> Outcome:
+    """Record what a scan has read."""
     db = context.db
     # Two scans of one directory queue here, and the second then sees what the first has added.
     db.lock(users, user_id)
@@ -81,7 +89,8 @@ def take_in(context: Context, user_id: int, found: Sequence[Measured]) -> tuple[
         [{"which": row.document_id, "stamp": file.stamp} for file, row in seen],
     )
     context.audit_all(Event("document.update", f"document:{row['which']}", {"content": "changed"}) for row in changed)
-    return len(new), len(changed)
+    taken = [file for file in found if file.path in known and not known[file.path].follows_scans_of(user_id)]
+    return Outcome(len(new), len(changed), len(seen) - len(changed), taken)
 
 
 def _digest(path: str) -> str:

@@ -20,7 +20,7 @@ from accessctl.ingest.boundaries import Boundaries
 from accessctl.ingest.cursors import Position, from_cursor, to_cursor
 from accessctl.ingest.locations import Home, home_of, unusable
 from accessctl.ingest.records import Known, Measured
-from accessctl.ingest.uploads import is_stored_name
+from accessctl.ingest.stored_names import is_stored_name
 from accessctl.ingest.walk import Entry, Steps, unreadable, walk
 from accessctl.policy import decisions
 from accessctl.policy.caller import load_user
@@ -35,6 +35,7 @@ FILE_SECONDS = 15.0
 QUIET_SECONDS = 1.0
 _BATCH = 1_000
 _ABANDONED_SECONDS = 24 * 3600
+_ANOTHERS = "Is already a document of another user."
 _STILL_WRITTEN = "Is still being written. Scan again later."
 
 
@@ -199,10 +200,11 @@ class _Page:
             if self._is_full():
                 break
         if found:
-            added, updated = records.take_in(self.context, self.home.user_id, found)
+            added, updated, unchanged, taken = records.take_in(self.context, self.home.user_id, found)
             self.report.added += added
             self.report.updated += updated
-            self.report.unchanged += len(found) - added - updated
+            self.report.unchanged += unchanged
+            self.report.skipped += [Skipped(str(file.draft.source), _ANOTHERS) for file in taken]
         return done
 
     def _needs_reading(self, name: str, status: os.stat_result, known: Known | None) -> bool:
@@ -218,7 +220,7 @@ class _Page:
                 raise _SkipError("Was uploaded, and has no document. It can be deleted.")
             return False
         elif known is not None:
-            raise _SkipError("Is already a document of another user.")
+            raise _SkipError(_ANOTHERS)
         if status.st_nlink > 1:
             raise _SkipError("Has several hard links, so it may be someone else's file. Copy it instead.")
         return True

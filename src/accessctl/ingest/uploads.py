@@ -4,8 +4,6 @@ import errno
 import hashlib
 import logging
 import os
-import re
-import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -20,16 +18,12 @@ from accessctl.errors import AccessControlError, InvalidError, TooLargeError, Un
 from accessctl.ingest import contents, records
 from accessctl.ingest.locations import Home, home_of, unusable
 from accessctl.ingest.records import Measured
+from accessctl.ingest.stored_names import new_name, while_written
 
 logger = logging.getLogger("accessctl")
 
-_STORED_NAME = re.compile(r"accessctl-[0-9a-f]{32}")
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _REFUSED = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.EEXIST)
-
-
-def is_stored_name(name: str) -> bool:
-    return bool(_STORED_NAME.fullmatch(name))
 
 
 @contextmanager
@@ -59,9 +53,9 @@ class Upload:
         """Write one file, under a hidden name of our own. `filename` is for display alone."""
         if len(self._drafts) >= limits.LIST_ENTRIES:
             raise TooLargeError(f"A request holds at most {limits.LIST_ENTRIES:,} files.")
-        name = f"accessctl-{secrets.token_hex(16)}"
+        name = new_name()
         digest, size = hashlib.sha256(), 0
-        with open(_hidden(name), "xb", opener=partial(os.open, mode=0o640, dir_fd=self._open())) as file:
+        with open(while_written(name), "xb", opener=partial(os.open, mode=0o640, dir_fd=self._open())) as file:
             self._unregistered.append(name)
             for block in blocks:
                 size += len(block)
@@ -80,7 +74,7 @@ class Upload:
             raise InvalidError.of("files", "Send at least one file, as in: curl -F files=@report.pdf")
         folder, stored = self._open(), []
         for name, draft in self._drafts.items():
-            os.rename(_hidden(name), name, src_dir_fd=folder, dst_dir_fd=folder)
+            os.rename(while_written(name), name, src_dir_fd=folder, dst_dir_fd=folder)
             stamp = contents.stamp_of(os.stat(name, dir_fd=folder, follow_symlinks=False))
             stored.append(Measured(f"{self._home.path}/{name}", stamp, replace(draft, collection_id=collection_id)))
         _sync(folder)
@@ -98,13 +92,9 @@ class Upload:
 
     def _discard(self, folder: int) -> None:
         for name in self._unregistered:
-            for spelling in (_hidden(name), name):
+            for spelling in (while_written(name), name):
                 with suppress(OSError):
                     os.unlink(spelling, dir_fd=folder)
-
-
-def _hidden(name: str) -> str:
-    return f".{name}.part"
 
 
 def _make_folder(path: str) -> None:
