@@ -64,6 +64,7 @@ class TimedConnection:
         self._file = self._socket.makefile("rb")
 
     def exchange(self, request: bytes) -> tuple[Reply, float]:
+        """The reply, and the seconds that it took."""
         started = time.perf_counter()
         self._socket.sendall(request)
         status_line, length = self._file.readline(), None

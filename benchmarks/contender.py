@@ -45,7 +45,7 @@ class Contender(ABC):
         forged = token[:-8] + "A" * 8
         me = self.request(Question.ME, reader.user, [])
         attempts = {"a request with no token": me.encoded(), "a token with a wrong signature": me.encoded(forged)}
-        if Question.DOCUMENT in self.questions:
+        if self.questions != (Question.ME,):
             for hidden in reader.hidden(10):
                 attempts[f"document {hidden}"] = self.request(Question.DOCUMENT, reader.user, [hidden]).encoded(token)
         for what, request in attempts.items():

@@ -67,13 +67,16 @@ class Peer(Contender):
         stamp.write_text(wanted)
 
 
-def shares(world: World) -> Iterator[tuple[int, int]]:
-    """Each document with each user who may read it. The owner is among them, which spares a peer's rule an OR."""
+def shares(world: World, *, with_owners: bool) -> Iterator[tuple[int, int]]:
+    """Each document with each user who was given it."""
     for document in world.documents():
-        for user in (document.owner, *(grant.subject for grant in document.grants)):
-            yield document.id, user
+        if with_owners:
+            yield document.id, document.owner
+        yield from ((document.id, grant.subject) for grant in document.grants)
 
 
 def _digest_of_set_up() -> str:
-    sources = [_REQUIREMENTS, *sorted(path for path in APPS.rglob("*") if path.suffix in (".py", ".js"))]
+    """Changes with the peers' versions, schemas and rules."""
+    modules = [Path(__file__).with_name(f"{name}.py") for name in ("pocketbase", "guardian", "fastapi_users")]
+    sources = [_REQUIREMENTS, *modules, *sorted(path for path in APPS.rglob("*") if path.suffix in (".py", ".js"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

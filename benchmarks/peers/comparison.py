@@ -14,13 +14,13 @@ from benchmarks.options import Options
 from benchmarks.peers import base, chart, tables
 from benchmarks.peers.fastapi_users import FastapiUsers
 from benchmarks.peers.guardian import Guardian
-from benchmarks.peers.pocketbase import PocketBase
+from benchmarks.peers.pocketbase import PlainPocketBase, PocketBase
 from benchmarks.processes import Server
 from benchmarks.product import Accessctl
 from benchmarks.questions import Question, Reader
 from benchmarks.stores import open_stores
 
-PEERS = (PocketBase, Guardian, FastapiUsers)
+PEERS = (PocketBase, PlainPocketBase, Guardian, FastapiUsers)
 SERVERS = (Accessctl.name, tables.CEILING, *(peer.name for peer in PEERS))
 
 # How many different requests wrk takes turns with.

@@ -39,11 +39,12 @@ class Guardian(AccessctlRoutes, Peer):
         (view,) = database.execute("SELECT id FROM auth_permission WHERE codename = 'view_document'").fetchone()
         database.executemany(
             "INSERT INTO django_site_userpermission (content_object_id, user_id, permission_id) VALUES (?, ?, ?)",
-            ((document, user, view) for document, user in shares(world)),
+            ((document, user, view) for document, user in shares(world, with_owners=True)),
         )
 
     def serving(self):
-        worker = ["--workers", 1, "--worker-class", "gthread", "--threads", 1, "--no-control-socket"]
+        # gunicorn's default worker, since threads make it no faster.
+        worker = ["--workers", 1, "--no-control-socket"]
         application = "django.core.wsgi:get_wsgi_application()"
         command = [self.bin / "gunicorn", "--bind", f"{processes.HOST}:0", *worker, application]
         return processes.serving(command, self.folder / "server.log", APPS, self._settings())

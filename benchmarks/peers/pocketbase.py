@@ -11,7 +11,7 @@ from benchmarks.peers.base import APPS, Peer, shares
 from benchmarks.questions import PAGE, Question
 
 _DOCUMENTS = "/api/collections/documents/records"
-# With no `sort` and no `fields`, since each makes it slower. The index on shares gives id order by itself.
+# With no `fields`, since picking some takes longer than sending all.
 _PAGE = f"{_DOCUMENTS}?perPage={PAGE}&skipTotal=1"
 
 
@@ -20,14 +20,22 @@ def _id(number: int) -> str:
 
 
 class PocketBase(Peer):
+    """The fastest set-up that we found. Owners have a share too, so a page is read straight from the shares' index.
+
+    It asks for no order: that index gives id order by itself, though PocketBase does not promise it.
+    """
+
     name = "PocketBase"
+    rule = "shares_via_document.user ?= @request.auth.id"
+    owners_have_shares = True
+    page = _PAGE
 
     def _command(self, *arguments):
         folders = ["--dir", self.folder, "--migrationsDir", APPS / "pocketbase_migrations"]
         return [self.bin / "pocketbase", *arguments, *folders, "--automigrate=false"]
 
     def create_tables(self):
-        processes.run_to_end(self._command("migrate", "up"))
+        processes.run_to_end(self._command("migrate", "up"), settings={"PEER_RULE": self.rule})
         # Without one, it opens a browser when it starts.
         processes.run_to_end(self._command("superuser", "create", data.email_of(data.ADMIN), secrets.token_hex()))
 
@@ -41,9 +49,10 @@ class PocketBase(Peer):
             "INSERT INTO documents (id, owner, filename) VALUES (?, ?, ?)",
             ((_id(one.id), _id(one.owner), data.filename_of(one.id)) for one in world.documents()),
         )
+        pairs = shares(world, with_owners=self.owners_have_shares)
         database.executemany(
             "INSERT INTO shares (id, document, user) VALUES (?, ?, ?)",
-            ((_id(number), _id(document), _id(user)) for number, (document, user) in enumerate(shares(world))),
+            ((_id(number), _id(document), _id(user)) for number, (document, user) in enumerate(pairs)),
         )
 
     def serving(self):
@@ -61,7 +70,7 @@ class PocketBase(Peer):
             return Request(f"{_DOCUMENTS}/{_id(about[0])}")
         if question is Question.FILTER:
             return Request(f"{_PAGE}&filter=" + "%7C%7C".join(f"id='{_id(document)}'" for document in about))
-        return Request(_PAGE)
+        return Request(self.page)
 
     def answer(self, question, body):
         if question is Question.ME:
@@ -70,3 +79,13 @@ class PocketBase(Peer):
             return ids_and_names(body.get("items", [body]))
         ids = [int(item["id"]) for item in body["items"]]
         return sorted(ids) if question is Question.FILTER else ids
+
+
+class PlainPocketBase(PocketBase):
+    """The rule as one would first write it, and pages in a promised order, as accessctl's are."""
+
+    name = "PocketBase-plain"
+    questions = (Question.FILTER, Question.ID_PAGE, Question.DOCUMENT_PAGE)
+    rule = f"owner = @request.auth.id || {PocketBase.rule}"
+    owners_have_shares = False
+    page = f"{_PAGE}&sort=id"

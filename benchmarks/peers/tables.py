@@ -23,8 +23,11 @@ def judge(loads: dict[str, Any]) -> dict[str, Any]:
     judged = {}
     for question, (target, other) in TARGETS.items():
         if theirs := loads[Question.ME if other == CEILING else question].get(other):
-            reached = report.ratio(loads[question]["accessctl"]["rate"], theirs["rate"])
+            ours = loads[question]["accessctl"]["rate"]
+            reached = report.ratio(ours, theirs["rate"])
             judged[question] = {"against": other, "target": target, "reached": reached, "met": reached >= target}
+            if plain := loads[question].get(f"{other}-plain"):
+                judged[question]["reached_against_plain"] = report.ratio(ours, plain["rate"])
     return judged
 
 
@@ -43,13 +46,18 @@ def print_all(figures: dict[str, Any], shape: Shape, options: Options) -> None:
         target, other = TARGETS[question]
         judged = figures["targets"].get(question)
         result = [f"{judged['reached']:.2f}", report.verdict(judged["met"])] if judged else ["", "not run"]
+        if judged and "reached_against_plain" in judged:
+            result[0] += f" ({judged['reached_against_plain']:.2f} × plain)"
         return [f"{target} × {other}", *result]
 
     report.section(
         "Side by side",
         f"{shape.users:,} users and {shape.documents:,} documents on SQLite; the user reads {shape.many_sees:,}."
         f" One worker on one core, wrk with {options.connections} connections on another."
-        f" Medians of {options.rounds} interleaved rounds of {options.seconds} s. {report.listed(figures['versions'])}",
+        f" Medians of {options.rounds} interleaved rounds of {options.seconds} s."
+        " The ceiling is a Flask view that returns `{}`. Peers send a document's id, name and at most its owner."
+        " PocketBase has the fastest rule that we found, with unsorted pages; PocketBase-plain has `owner || share`"
+        f" and `sort=id`. {report.listed(figures['versions'])}",
     )
     report.table(
         ["Requests a second", *names, "Target", "Reached", ""],

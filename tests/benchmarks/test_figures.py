@@ -1,0 +1,70 @@
+"""The seeded data is what the tables say it is, and targets are judged the right way round."""
+
+from xml.etree import ElementTree
+
+import pytest
+
+from benchmarks import data, growth, logins
+from benchmarks.peers import chart, tables
+from benchmarks.questions import Question
+
+LOADS = {question: {"accessctl": {"rate": 1000}, "PocketBase": {"rate": 400}} for question in Question}
+LOADS[Question.ME]["ceiling"] = {"rate": 2000}
+LOADS[Question.ID_PAGE]["PocketBase-plain"] = {"rate": 200}
+
+
+@pytest.mark.parametrize("shape", [data.TINY_SIDE_BY_SIDE, *data.TINY_GROWTH], ids=lambda shape: shape.name)
+def test_users_see_as_many_documents_as_promised(shape):
+    world = data.World(shape)
+    truth = data.Truth(world)
+    for document in world.documents():
+        truth.note(document)
+        assert len({grant.subject for grant in document.grants if grant.subject in world.users}) == 5
+
+    assert len(truth.readable[data.MANY]) == shape.many_sees
+    if shape.groups:
+        assert len(truth.readable[data.FEW]) == 50
+
+
+def test_the_full_size_groups_are_three_deep_and_one_user_is_in_200():
+    world = data.World(data.GROWTH[0])
+
+    def depth(group):
+        return 1 + depth(world.parent_of[group]) if group in world.parent_of else 1
+
+    assert max(map(depth, world.groups)) == 3
+    assert len(world.groups_of(data.GROUPED)) == 200
+
+
+def test_side_by_side_targets():
+    judged = tables.judge(LOADS)
+
+    outcomes = [(one["reached"], one["met"]) for one in judged.values()]
+    assert outcomes == [(0.5, False), (0.5, True), (2.5, True), (2.5, False), (2.5, True)]
+    assert judged[Question.ID_PAGE]["reached_against_plain"] == 5
+
+
+@pytest.mark.parametrize(
+    ("milliseconds", "for_size", "over_sqlite"),
+    [([2, 3], True, True), ([1, 2], False, True), ([4, 3], True, False), ([3, 4], True, False)],
+)
+def test_growth_targets(milliseconds, for_size, over_sqlite):
+    judged = growth.judge(milliseconds, on_sqlite=[1, 1])
+
+    assert (judged["for_size_met"], judged["over_sqlite_met"]) == (for_size, over_sqlite)
+
+
+def test_login_targets():
+    alone = {"rate": 1000}
+
+    assert all(logins.judge(alone, {"rate": 500, "p99_ms": 20, "peak_mib": 90}).values())
+    assert not any(logins.judge(alone, {"rate": 100, "p99_ms": 900, "peak_mib": 300}).values())
+    assert not logins.judge(alone, {"rate": 0, "p99_ms": 0, "peak_mib": 90})["p99_ms"]
+
+
+def test_the_charts_bars_share_one_scale():
+    _background, *bars = ElementTree.fromstring(chart.draw(LOADS)).findall("{*}rect")
+
+    widths = [int(bar.get("width")) for bar in bars]
+    assert [round(width / widths[0] * 2000) for width in widths[:5]] == [2000, 1000, 400, 1000, 400]
+    assert len(bars) == 12

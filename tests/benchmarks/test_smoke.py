@@ -1,0 +1,65 @@
+"""Tiny runs of the real command. They show that it works, and say nothing of speed."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from sqlalchemy.exc import OperationalError
+
+from benchmarks import data
+from benchmarks.questions import Question
+from benchmarks.stores import Store
+from tests.support import databases
+from tests.support.server import ROOT
+
+
+@pytest.fixture
+def bench(tmp_path):
+    def run(*arguments):
+        brief = ["--tiny", "--rounds", "1", "--seconds", "1", "--connections", "2", "--work", tmp_path]
+        done = subprocess.run(
+            [sys.executable, "-m", "benchmarks", *arguments, *brief], cwd=ROOT, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+def test_accessctl_beside_the_ceiling(bench, tmp_path, with_wrk):
+    printed = bench("peers", "--server", "ceiling", "--chart", tmp_path / "chart.svg")
+
+    figures = json.loads((tmp_path / "peers.json").read_text())
+    assert list(figures["loads"]) == list(Question)
+    assert all("accessctl" in by_server for by_server in figures["loads"].values())
+    assert list(figures["targets"]) == [Question.ME, Question.DOCUMENT]
+    assert figures["memory"]["accessctl"]["peak_mib"] > 0
+    assert "| Requests a second | accessctl | ceiling |" in printed
+    assert printed.count("not run") == 3
+    assert not (tmp_path / "chart.svg").exists()
+
+
+def test_a_burst_of_logins(bench, tmp_path, with_wrk):
+    printed = bench("logins")
+
+    figures = json.loads((tmp_path / "logins.json").read_text())
+    assert figures["logged_in"] >= figures["clients"]
+    assert "| Checks a second |" in printed
+
+
+def test_growth_and_dropping_its_stores(bench, tmp_path, database_kind):
+    if database_kind != "sqlite":
+        databases.server_url(database_kind)
+    try:
+        printed = bench("growth", "--database", database_kind)
+    finally:
+        bench("--drop", "--database", database_kind)
+
+    rows = json.loads((tmp_path / "growth.json").read_text())["databases"][database_kind]["rows"]
+    assert {row["user"] for row in rows} == {"sees 50", "sees 300", "in 20 groups"}
+    assert sum("last page" in row["request"] for row in rows) == 4
+    assert printed.count("| sees 50 |") == len(Question)
+    for shape in data.TINY_GROWTH:
+        with pytest.raises(OperationalError):
+            databases.plain_engine(Store(tmp_path, shape, database_kind).url).connect()
