@@ -1,7 +1,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from marshmallow import fields, post_load
+from marshmallow import fields, post_load, validate
 
 from accessctl import limits
 from accessctl.documents.service import Draft
@@ -32,7 +32,9 @@ class NewDocument(DocumentChange):
 class NewDocuments(Input):
     example = {"documents": [{"filename": "a.pdf"}, {"filename": "b.pdf"}]}
 
-    documents = Many(fields.Nested(NewDocument), required=True)
+    documents = Many(
+        fields.Nested(NewDocument), required=True, validate=validate.Length(min=1, error="Give at least one document.")
+    )
 
 
 class DocumentQuery(PageQuery):
