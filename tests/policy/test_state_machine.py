@@ -5,6 +5,7 @@ For a longer or another search, set TEST_RULE_EXAMPLES and TEST_RULE_SEED.
 
 import os
 import random
+import sys
 from datetime import UTC, datetime, timedelta
 
 import time_machine
@@ -202,7 +203,8 @@ class AccessRule(RuleBasedStateMachine):
 
     def teardown(self):
         note("\n".join(self.world.history))
-        if self.seen:
+        # Not after a failure, which a second one would only hide.
+        if self.seen and sys.exception() is None:
             self.ask.about_everything()
 
 
