@@ -58,8 +58,9 @@ def mount(app: Flask, settings: Settings, url_prefix: str | None, names: Iterabl
     parent.after_request(_add_headers)
     allow_origins(parent, settings)
     app.register_blueprint(parent)
-    # For what the Python API raises in a host's own views. The class is ours, so none of its handlers is displaced.
-    app.register_error_handler(AccessControlError, problem_reply)
+    # For what the Python API raises in a host's own views, unless the host words those refusals itself.
+    if AccessControlError not in app.error_handler_spec[None][None]:
+        app.register_error_handler(AccessControlError, problem_reply)
 
 
 def allow_origins(routes: Flask | Blueprint, settings: Settings) -> None:

@@ -116,6 +116,15 @@ def test_a_delete_takes_its_fields_in_the_body_or_in_the_query():
     }
 
 
+def test_an_upload_is_a_form_and_a_download_is_a_file():
+    form = body_of("POST /documents/ingest", "multipart/form-data")
+    assert (form["required"], form["properties"]["files"]["items"]["format"]) == (["files"], "binary")
+    assert form["properties"]["collection_id"]["type"] == "integer"
+    responses = operation("GET /documents/{document_id}/content")["responses"]
+    assert {"200", "206", "304", "416"} <= responses.keys()
+    assert list(responses["206"]["content"]) == ["*/*"]
+
+
 def test_a_new_route_appears_with_all_that_it_declares(host, monkeypatch):
     class NewNote(Input):
         example = {"text": "Hello"}
@@ -143,7 +152,7 @@ def test_a_new_route_appears_with_all_that_it_declares(host, monkeypatch):
     described = resolved(document, operations(document)["POST /shelves/{shelf_id}/notes"])
     assert described["summary"] == "Add a note"
     assert described["description"] == "Needs the permission `documents:write`.\n\nIt cannot be changed afterwards."
-    assert list(described["responses"]) == ["201", "400", "401", "403", "404", "409", "413", "422", "503"]
+    assert list(described["responses"]) == ["201", "400", "401", "403", "404", "409", "413", "414", "422", "503"]
     assert list(described["responses"]["409"]["content"]) == ["application/problem+json"]
     assert described["requestBody"]["content"]["application/json"]["schema"]["properties"] == {
         "text": {"type": "string", "minLength": 1, "maxLength": 40},

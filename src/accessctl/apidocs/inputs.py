@@ -62,7 +62,8 @@ def _upload(file_field: str, others: Schema | None, converter: Converter) -> Jso
         "type": "object",
         "properties": {
             file_field: {"type": "array", "items": file, "minItems": 1},
-            **{name: _without_null(field) for name, field in form.get("properties", {}).items()},
+            # Without an example, Swagger UI sends a 0 for a number that was left alone. Empty counts as left out.
+            **{name: {"example": "", **_without_null(field)} for name, field in form.get("properties", {}).items()},
         },
         "required": [file_field, *form.get("required", ())],
     }

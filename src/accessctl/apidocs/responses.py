@@ -15,10 +15,24 @@ _MEANINGS = {
     409: "The change contradicts what is stored.",
     412: "The file is not the version that `If-Match` names.",
     413: "The body is over a limit.",
+    414: "The URL is too long. The web server sends this reply, in a format of its own.",
     416: "The range lies outside the file.",
     422: "A value is invalid, or a field is unknown.",
     429: "There were too many wrong passwords.",
     503: "The server cannot answer just now. Nothing is allowed meanwhile.",
+}
+_EXAMPLES = {
+    400: ("invalid_json", "The body must be JSON. Expecting value: line 1, column 11."),
+    401: ("missing_token", "Send a token from POST /token, or an API key, as 'Authorization: Bearer <token>'."),
+    403: ("permission_needed", "This needs the permission admin, in one of your roles."),
+    404: ("document_not_found", "There is no such document, or it is not shared with you."),
+    409: ("email_taken", "A user with the address user@example.com exists already."),
+    412: ("precondition_failed", "The document's file no longer has the ETag of If-Match."),
+    413: ("too_large", "The body is larger than 1 MiB (1,048,576 bytes)."),
+    416: ("requested_range_not_satisfiable", "The file has 1,234 bytes."),
+    422: ("invalid_value", "email: Not an email address of the form name@domain."),
+    429: ("too_many_attempts", "Too many wrong passwords. Try again in 840 seconds."),
+    503: ("database_unavailable", "The database cannot be used just now. Try again shortly."),
 }
 
 
@@ -36,9 +50,10 @@ def error_statuses(route: Route, declared: Declaration) -> list[int]:
     implied = (
         (declared.needs_credential, (401, 503)),
         (declared.requirements, (403,)),
-        (route.arguments, (404,)),
+        (route.arguments, (404, 414)),
         (takes_body, (400, 413, 422, 503)),
-        (declared.query is not None, (422,)),
+        (declared.query is not None, (414, 422)),
+        (takes_body and route.method == "DELETE", (414,)),
         (declared.sends_file, (412, 416)),
     )
     return sorted({*declared.errors, *(status for holds, statuses in implied if holds for status in statuses)})
@@ -50,11 +65,15 @@ def error_name(status: int) -> str:
 
 
 def error_response(status: int) -> Json:
-    return {
-        "description": _MEANINGS.get(status) or HTTPStatus(status).phrase,
-        "content": {MEDIA_TYPE: {"schema": Problem}},
-        **({"headers": _ERROR_HEADERS[status]} if status in _ERROR_HEADERS else {}),
-    }
+    title = HTTPStatus(status).phrase
+    response: Json = {"description": _MEANINGS.get(status, title)}
+    if status in _ERROR_HEADERS:
+        response["headers"] = _ERROR_HEADERS[status]
+    if status != HTTPStatus.REQUEST_URI_TOO_LONG:
+        code, detail = _EXAMPLES.get(status, ("error", title))
+        example = {"status": status, "title": title, "code": code, "detail": detail}
+        response["content"] = {MEDIA_TYPE: {"schema": Problem, "example": example}}
+    return response
 
 
 def success_responses(declared: Declaration) -> dict[int, Json]:
