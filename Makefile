@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NEWMAN := tests/clients/node_modules/.installed
 
-.PHONY: run test lint format test-faults bench
+.PHONY: run test lint format api-files test-clients test-faults bench
 
 run: $(VENV)/has-mariadb,postgresql
 	$(BIN)/accessctl --config config.py serve $(ARGS)
@@ -10,6 +11,15 @@ run: $(VENV)/has-mariadb,postgresql
 # Also on MariaDB and PostgreSQL, given TEST_MARIADB_URL and TEST_POSTGRESQL_URL.
 test: $(VENV)/has-test
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+# Chromium, Newman and Schemathesis against live servers. Needs chromium and npm on the PATH.
+test-clients: $(VENV)/has-test $(VENV)/has-clients $(NEWMAN)
+	$(BIN)/pytest tests/clients -n auto --maxprocesses 4 $(ARGS)
+
+# Records additions to the API in the OpenAPI snapshot and the Postman collection. Refuses what would break a client.
+api-files: $(VENV)/has-test
+	$(BIN)/python -m tests.apidocs.snapshot
+	$(BIN)/python -m examples.postman.generate
 
 # Starts throwaway database servers of its own. See docs/deployment.md.
 test-faults: $(VENV)/has-test
@@ -36,4 +46,8 @@ $(BIN)/pip:
 # Installs the project with the extras that the name gives.
 $(VENV)/has-%: pyproject.toml setup.py | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch '$@'
+
+$(NEWMAN): tests/clients/package.json
+	cd tests/clients && npm install --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel=error
 	@touch '$@'
