@@ -72,7 +72,7 @@ class Questions:
     def visible(self, asker, level):
         client, who = self._route(asker)
         with self.api.app.test_request_context(headers={"Authorization": f"Bearer {client.token}"}):
-            statement = select(documents.c.id).where(visible(documents.c.id, level, who.get("email")))
+            statement = select(documents.c.id).where(visible(documents.c.id, level, *who.values()))
         with self.api.runtime.database.reader.connect() as connection:
             found = sorted(connection.scalars(statement))
         assert found == self.model.allowed_ids(asker, "document", level), (asker, level)
