@@ -33,6 +33,7 @@ def test_urls_work_as_people_type_them(typed, opened):
         ("mariadb://ann:hunter2@db", "name of a database"),
         ("mariadb://ann:hunter2@db/acl?sslmode=require", "no option sslmode"),
         ("mariadb://ann:hunter2@db/acl?ssl=true", "ssl_ca="),
+        ("mariadb://ann:hunter2@db/acl?ssl_ca=/ca.pem&ssl_verify_cert=true", "ssl_ca alone"),
         ("mariadb://ann:hunter2@db/acl?connect_timeout=5s", "connect_timeout"),
         ("postgresql://ann:hunter2@db/acl?read_timeout=0", "read_timeout"),
     ],

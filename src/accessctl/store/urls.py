@@ -69,6 +69,9 @@ def _require_known_options(url: URL) -> None:
     # `ssl` takes a Python object, and `read_timeout` serves for writing too.
     if unknown := sorted(set(url.query) - (known - {"ssl", "write_timeout"})):
         raise SetupError(f"MariaDB URLs have no option {unknown[0]}. For TLS, use ssl_ca=/path/to/ca.pem.")
+    # With one of these, PyMySQL would silently drop the authority that was named.
+    if "ssl_ca" in url.query and {"ssl_verify_cert", "ssl_verify_identity"} & set(url.query):
+        raise SetupError("Give ssl_ca alone in the database URL. It verifies the certificate and the host's name.")
 
 
 def sqlite_file(url: URL) -> Path | None:
