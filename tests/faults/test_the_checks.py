@@ -1,0 +1,50 @@
+"""The checks notice each kind of damage."""
+
+import pytest
+from sqlalchemy import delete, insert, select
+
+from accessctl import clock
+from accessctl.store import tables
+from tests.faults.stories import READERS
+from tests.faults.traffic import Traffic
+from tests.support.databases import plain_engine
+from tests.support.server import serving, settings_for
+
+
+def kinds(problems):
+    return {problem.partition(":")[0] for problem in problems}
+
+
+def test_writes_lost_by_a_database_that_acknowledges_too_early(own_database, stack, tmp_path):
+    url, database = own_database("postgresql", options=["--synchronous_commit=off", "--wal_writer_delay=10s"])
+    traffic = Traffic([stack.enter_context(serving(tmp_path, settings_for(url)))], url)
+    database.sql("CHECKPOINT")
+    with traffic.flowing():
+        database.kill()
+    database.start()
+    assert {"audit", "state"} <= kinds(traffic.check())
+
+
+def test_damage_done_behind_the_servers_back(own_database, stack, tmp_path):
+    url, _ = own_database("sqlite")
+    server = stack.enter_context(serving(tmp_path, settings_for(url)))
+    traffic = Traffic([server], url)
+    with traffic.flowing():
+        traffic.await_writes(writes=100)
+    assert traffic.check() == []
+    with pytest.raises(AssertionError):
+        traffic.assert_nobody_gets_in(server)
+
+    with plain_engine(url).connect() as connection:
+        connection.execute(delete(tables.audit_events).where(tables.audit_events.c.action == "role.revoke"))
+        assert kinds(traffic.check()) == {"audit"}
+
+        half_a_batch = tables.documents.c.filename.like("%/3")
+        connection.execute(delete(tables.documents).where(half_a_batch))
+        assert kinds(traffic.check()) == {"audit", "state"}
+
+        reader = select(tables.subjects.c.id).join(tables.users).where(tables.users.c.email == READERS[0])
+        unshared = select(tables.documents.c.id).where(tables.documents.c.filename.like("%/4"))
+        grant = {"target_id": connection.scalar(unshared), "subject_id": connection.scalar(reader), "level": 10}
+        connection.execute(insert(tables.document_grants).values(**grant, granted_at=clock.now()))
+        assert kinds(traffic.check()) == {"audit", "state", "revoked"}
