@@ -1,6 +1,7 @@
 """The rows that tie files to documents."""
 
 import hashlib
+import zlib
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ _KNOWN = (
 
 
 def known_at(db: Db, paths: Iterable[str]) -> dict[str, Known]:
-    return {row[0]: Known._make(row) for row in db.rows(_KNOWN, digests=[_digest(path) for path in paths])}
+    return {row[0]: Known._make(row) for row in db.rows(_KNOWN, digests=[digest_of(path) for path in paths])}
 
 
 @transactional
@@ -60,7 +61,7 @@ def add(context: Context, user_id: int, new: Sequence[Measured], *, uploaded: bo
     made = documents_service.register(context, user_id, [file.draft for file in new])
     common = {"user_id": user_id, "uploaded": uploaded}
     rows = [
-        {**common, "document_id": document.id, "path": path, "path_digest": _digest(path), "stamp": stamp}
+        {**common, "document_id": document.id, "path": path, "path_digest": digest_of(path), "stamp": stamp}
         for document, (path, stamp, _) in zip(made, new, strict=True)
     ]
     context.db.execute(insert(files), rows)
@@ -93,5 +94,8 @@ def take_in(context: Context, user_id: int, found: Sequence[Measured]) -> Outcom
     return Outcome(len(new), len(changed), len(seen) - len(changed), taken)
 
 
-def _digest(path: str) -> str:
-    return hashlib.sha256(path.encode()).hexdigest()
+def digest_of(path: str) -> str:
+    """Stored, so it can never change. Its start keeps a scan's neighbours together in the index."""
+    whole = path.encode()
+    folder, _, name = whole.rpartition(b"/")
+    return f"{zlib.crc32(folder):08x}{name[:8].hex()}-{hashlib.sha256(whole).hexdigest()[:39]}"
