@@ -75,7 +75,8 @@ def load_app(config_path: Path) -> Flask:
     try:
         return create_app(read_config(config_path if config_path.exists() else None))
     except AccessControlError as error:
-        print(f"Error: {error.detail}", file=sys.stderr)
+        # One write, so that the lines of several workers do not run into each other.
+        sys.stderr.write(f"Error: {error.detail}\n")
         sys.exit(_BOOT_FAILURE)
 
 

@@ -171,6 +171,7 @@ def test_a_bad_argument_is_named_and_changes_nothing(host):
         ("document_id", lambda: acl.delete_document(True)),
         ("document_id", lambda: acl.delete_document(10**30)),
         ("document_ids", lambda: acl.filter(ann.id, [1.0])),
+        ("document_ids", lambda: acl.filter(ann.id, [ArrayInteger([1, 2])])),
         ("document_ids", lambda: acl.filter(ann.id, document)),
         ("document_ids", lambda: acl.filter(ann.id, range(10_001))),
         ("level", lambda: acl.check(ann.id, document, "edit")),

@@ -1,5 +1,6 @@
 """Turns what a host passes into what the services take, under the same checks as a request."""
 
+import operator
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal, SupportsIndex, cast
@@ -74,7 +75,10 @@ def as_document_id(document_id: SupportsIndex) -> int:
 
 def plain_integer(value: Any) -> Any:
     """A vector index gives its ids as NumPy integers. Whatever is no integer is left for a schema to refuse."""
-    return value if isinstance(value, int) or not hasattr(value, "__index__") else value.__index__()
+    try:
+        return value if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        return value
 
 
 def as_list(values: Any) -> Any:
