@@ -1,0 +1,95 @@
+"""A working request for every route that writes, with the audit actions that it must leave."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from io import BytesIO
+
+from tests.support.accounts import NEW_PASSWORD
+from tests.support.api import PASSWORD
+from tests.support.files import put
+
+
+class Scene:
+    """Something for each request to change. Sent in the order of WRITES, none spoils a later one."""
+
+    def __init__(self, api, folder):
+        admin = self.admin = api.admin
+        self.ann, self.bob = api.user("ann"), api.user("bob")
+        self.folder = folder / "inbox"
+        put(self.folder / "found.txt")
+        self.other_login = api.logged_in(admin.id, admin.email)
+        self.keys = [admin.with_key("admin"), self.ann.with_key("documents:read")]
+        self.path_values = {
+            "user_id": self.ann.id,
+            "role_name": "auditor",
+            "group_name": "staff",
+            "document_id": admin.document(),
+            "collection_id": admin.collection(),
+            "login_id": admin.get("/users/me/logins")["logins"][1]["id"],
+            "own_key_id": admin.get("/users/me/api-keys")["api_keys"][0]["id"],
+            "key_id": self.ann.get("/users/me/api-keys")["api_keys"][0]["id"],
+        }
+
+
+@dataclass(frozen=True)
+class Write:
+    route: str
+    actions: str
+    body: dict | Callable[[Scene], dict] | None = None
+    uploads: bool = False
+
+    def send(self, scene, caller):
+        method, rule = self.route.split()
+        path = rule.replace("me/api-keys/<int:", "me/api-keys/<int:own_").replace("int:", "")
+        path = path.replace("<", "{").replace(">", "}").format(**scene.path_values)
+        if self.uploads:
+            return caller.request(method, path, data={"files": (BytesIO(b"sent"), "sent.txt")})
+        return caller.request(method, path, self.body(scene) if callable(self.body) else self.body)
+
+
+ANN, TO_ANN = {"email": "ann@example.com"}, {"user_emails": ["ann@example.com"]}
+NEW_KEY = {"name": "search", "scopes": ["documents:read"]}
+DOCUMENT, COLLECTION = "/documents/<int:document_id>", "/collections/<int:collection_id>"
+
+WRITES = [
+    Write("POST /token", "login", {"username": "bob@example.com", "password": PASSWORD}),
+    Write("POST /users/register", "user.create", {"email": "new@example.com", "password": NEW_PASSWORD}),
+    Write("POST /users/me/api-keys", "api_key.create", NEW_KEY),
+    Write("DELETE /users/me/api-keys/<int:key_id>", "api_key.revoke"),
+    Write("POST /users/<int:user_id>/api-keys", "api_key.create", NEW_KEY),
+    Write("DELETE /users/<int:user_id>/api-keys/<int:key_id>", "api_key.revoke"),
+    Write("POST /roles", "role.create", {"name": "auditor", "permissions": []}),
+    Write("PATCH /roles/<role_name>", "role.update", {"permissions": ["audit:read"]}),
+    Write("POST /users/<int:user_id>/roles", "role.grant", {"role": "auditor"}),
+    Write("DELETE /users/<int:user_id>/roles/<role_name>", "role.revoke"),
+    Write("DELETE /roles/<role_name>", "role.delete"),
+    Write("POST /groups", "group.create", {"name": "staff"}),
+    Write("POST /groups/<group_name>/members", "group.add_members", TO_ANN),
+    Write("DELETE /groups/<group_name>/members", "group.remove_members", TO_ANN),
+    Write("DELETE /groups/<group_name>", "group.delete"),
+    Write("POST /documents", "document.create", {"filename": "a.txt"}),
+    Write("POST /documents/batch", "document.create document.create", {"documents": [{"filename": "b.txt"}] * 2}),
+    Write(f"PATCH {DOCUMENT}", "document.update", {"filename": "renamed.txt"}),
+    Write(f"POST {DOCUMENT}/share", "document.share", TO_ANN),
+    Write(f"DELETE {DOCUMENT}/share", "document.unshare", TO_ANN),
+    Write(f"POST {DOCUMENT}/transfer", "document.transfer", ANN),
+    Write(f"DELETE {DOCUMENT}", "document.delete"),
+    Write("POST /collections", "collection.create", {"name": "Reports"}),
+    Write(f"PATCH {COLLECTION}", "collection.update", {"name": "Renamed"}),
+    Write(f"POST {COLLECTION}/share", "collection.share", TO_ANN),
+    Write(f"DELETE {COLLECTION}/share", "collection.unshare", TO_ANN),
+    Write(f"POST {COLLECTION}/transfer", "collection.transfer", ANN),
+    Write(f"DELETE {COLLECTION}", "collection.delete"),
+    Write("POST /documents/ingest", "document.create", uploads=True),
+    Write(
+        "POST /users/ingest-directory", "ingest_directory.set", lambda scene: {**ANN, "directory": str(scene.folder)}
+    ),
+    Write("POST /documents/scan", "document.create", ANN),
+    Write("DELETE /users/ingest-directory", "ingest_directory.delete", ANN),
+    Write("POST /users/<int:user_id>/logout", "logout.all"),
+    Write("PATCH /users/<int:user_id>", "password.reset user.update", {"password": NEW_PASSWORD, "is_active": False}),
+    Write("DELETE /users/delete", "document.transfer user.delete", ANN),
+    Write("DELETE /users/me/logins/<int:login_id>", "logout"),
+    Write("POST /users/me/password", "password.change", {"current_password": PASSWORD, "new_password": NEW_PASSWORD}),
+    Write("POST /logout", "logout"),
+]
