@@ -111,7 +111,8 @@ def _fill_0002(connection):
     path, times = "/srv/📁/scanned.txt", {"created_at": _IN_2024, "updated_at": _IN_2024}
     content = {"size": _BIG, "content_type": "text/plain", "sha256": "5" * 64}
     document = _add(connection, "documents", owner_id=owner, filename="scanned.txt", revision=0, **content, **times)
-    file = {"path_digest": hashlib.sha256(path.encode()).hexdigest(), "uploaded": False, "stamp": "1:2:3:4"}
+    digest = "cc79dba17363616e6e65642e-f8a05d0d57c3658c967b6a708210ed855bfeb29"
+    file = {"path_digest": digest, "uploaded": False, "stamp": "1:2:3:4"}
     _insert(connection, "files", "document_id user_id path", (document, owner, path), **file)
 
 
