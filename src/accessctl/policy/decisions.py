@@ -1,21 +1,36 @@
 """What a user may do with given documents or collections."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, bindparam, case, false, func, or_, select, union_all
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Integer,
+    and_,
+    bindparam,
+    case,
+    false,
+    func,
+    or_,
+    select,
+    union_all,
+)
 
 from accessctl import limits
 from accessctl.errors import ForbiddenError, NotFoundError
 from accessctl.policy.caller import Caller
 from accessctl.policy.permissions import Level
 from accessctl.policy.rule import Condition, Kind, Way, level_everywhere, may_act_at
-from accessctl.store.expressions import among
+from accessctl.store.expressions import among, as_filter, through_index
 from accessctl.store.prepared import Prepared
 from accessctl.store.transactions import Db
 
-_USER: ColumnElement[int] = bindparam("user")
+_USER = bindparam("user", type_=BigInteger)
+_LEVEL = bindparam("level", type_=Integer)
 
 
 def level_columns(kind: Kind) -> list[ColumnElement[int]]:
@@ -34,7 +49,7 @@ def _level_by(way: Way, kind: Kind) -> ColumnElement[int]:
 
 def reaches(kind: Kind) -> Condition:
     """Whether any way gives the parameter `user` the parameter `level` on a row of the kind's table."""
-    return or_(*(column >= bindparam("level") for column in level_columns(kind)))
+    return or_(*(column >= _LEVEL for column in level_columns(kind)))
 
 
 def highest_level(user: Caller, levels: Sequence[int | None]) -> int:
@@ -85,8 +100,18 @@ def not_found(kind: Kind) -> NotFoundError:
 
 @cache
 def _filter_statement(kind: Kind, *, everything: bool) -> Prepared:
-    existing = select(kind.table.c.id).where(among(kind.table.c.id, "targets"))
-    return Prepared(existing if everything else existing.where(reaches(kind)))
+    """One look-up of the ids in each table that opens targets. The user's keys are read once, not for each id."""
+    if everything:
+        return Prepared(select(kind.table.c.id).where(among(kind.table.c.id, "targets")))
+    opened: dict[Column[int], list[Condition]] = defaultdict(list)
+    for way in kind.ways:
+        is_held = as_filter(way.opens.source.in_(way.keys_of(_USER, _LEVEL)))
+        opened[way.target].append(and_(*way.opens.at_least(_LEVEL), is_held))
+    branches = (
+        through_index(select(target).where(among(target, "targets"), or_(*conditions)), target)
+        for target, conditions in opened.items()
+    )
+    return Prepared(union_all(*branches))
 
 
 def allowed_among(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> list[int]:

@@ -5,6 +5,7 @@ in an index, so a page is the merge of the first few entries under each key. Tha
 each key; with many keys, one branch reads a short stretch of ids under all of them, and widens it if needed.
 """
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import Any
@@ -14,18 +15,19 @@ from sqlalchemy import BigInteger, Integer, bindparam, func, literal_column, sel
 from accessctl import limits
 from accessctl.policy.caller import Caller
 from accessctl.policy.permissions import Level
-from accessctl.policy.rule import Condition, Kind, Link, level_everywhere, may_act_at
-from accessctl.store.expressions import among
+from accessctl.policy.rule import Kind, level_everywhere, may_act_at
+from accessctl.store.expressions import among, leading, through_index
 from accessctl.store.paging import Page, Window, page_of
 from accessctl.store.prepared import Prepared
 from accessctl.store.transactions import Db
 
 MOST_BRANCHES_A_LINK = 8
 # How many ids are read at each try, as multiples of the page. A last try reads all the rest.
-STRETCHES = (8, 256)
+STRETCHES = (16, 256)
 
 _MANY = -1
 _LAST_ID = -1
+_LEVEL = bindparam("level", type_=Integer)
 _COUNT = bindparam("count", type_=Integer)
 
 
@@ -42,25 +44,20 @@ def reachable_ids(db: Db, kind: Kind, user: Caller, level: Level, window: Window
     ends = [after + wanted * stretch for stretch in STRETCHES if _MANY in shape and after + wanted * stretch < last_id]
     found: list[int] = []
     for until in (*ends, limits.LARGEST_ID):
-        found += db.column(
-            statement, level=level.value, after=after, until=until, count=wanted - len(found), **parameters
-        )
+        ids = db.column(statement, level=level.value, after=after, until=until, count=wanted - len(found), **parameters)
+        # The branches for single keys know nothing of the stretch.
+        found += ids[: bisect_right(ids, until)]
         if len(found) == wanted:
             break
         after = until
     return Page.cut(found, window, int)
 
 
-@cache
-def _links(kind: Kind) -> tuple[Link, ...]:
-    return tuple(dict.fromkeys(way.opens for way in kind.ways))
-
-
 def _held_keys(db: Db, kind: Kind, user: Caller, level: Level) -> tuple[list[set[int]], int]:
     """For each of the kind's links, the keys that the user holds; and the highest id in the store."""
-    keys: list[set[int]] = [set() for _ in _links(kind)]
+    keys: list[set[int]] = [set() for _ in kind.links]
     last_id = 0
-    for link_number, key in db.rows(_keys_statement(kind), user=user.id, level=level.value):
+    for key, link_number in db.rows(_keys_statement(kind), user=user.id, level=level.value):
         if link_number == _LAST_ID:
             last_id = key or 0
         else:
@@ -70,18 +67,12 @@ def _held_keys(db: Db, kind: Kind, user: Caller, level: Level) -> tuple[list[set
 
 @cache
 def _keys_statement(kind: Kind) -> Prepared:
-    user, level = bindparam("user", type_=BigInteger), bindparam("level", type_=Integer)
-    branches: list[Any] = [select(literal_column(str(_LAST_ID)), func.max(kind.table.c.id))]
-    for way in kind.ways:
-        link_number: Any = literal_column(str(_links(kind).index(way.opens)))
-        # A level that belongs to the second link is checked there.
-        enough = () if way.level is way.opens.level else (way.level >= level,)
-        if way.holds is None:
-            branches.append(select(link_number, user).where(*enough))
-        else:
-            held = (way.user == user, *way.holds.conditions, *enough)
-            branches.append(select(link_number, way.holds.target).where(*held))
-    return Prepared(union_all(*branches))
+    user = bindparam("user", type_=BigInteger)
+    last_id: Any = select(func.max(kind.table.c.id), literal_column(str(_LAST_ID)))
+    held = (
+        way.keys_of(user, _LEVEL).add_columns(literal_column(str(kind.links.index(way.opens)))) for way in kind.ways
+    )
+    return Prepared(union_all(last_id, *held))
 
 
 def _key_parameters(keys: list[set[int]], shape: tuple[int, ...]) -> Mapping[str, Any]:
@@ -97,16 +88,14 @@ def _key_parameters(keys: list[set[int]], shape: tuple[int, ...]) -> Mapping[str
 @lru_cache(maxsize=256)
 def _merge_statement(kind: Kind, shape: tuple[int, ...]) -> Prepared:
     branches = []
-    for link_number, (link, count) in enumerate(zip(_links(kind), shape, strict=True)):
+    for link_number, (link, count) in enumerate(zip(kind.links, shape, strict=True)):
+        later = select(link.target.label("id")).where(link.target > bindparam("after"), *link.at_least(_LEVEL))
+        later = through_index(later, link.source).limit(_COUNT)
         if count == _MANY:
-            branches.append(_first_targets(link, among(link.source, f"keys_{link_number}")).distinct())
+            under_any = later.where(among(link.source, f"keys_{link_number}"), link.target <= bindparam("until"))
+            branches.append(under_any.distinct().order_by(link.target))
         for number in range(count):
-            branches.append(_first_targets(link, link.source == bindparam(f"key_{link_number}_{number}")))
+            under_one = later.where(leading(link.source, f"key_{link_number}_{number}"))
+            branches.append(under_one.order_by(link.source, link.target))
     merged = union(*(select(branch.subquery()) for branch in branches))
     return Prepared(merged.order_by(literal_column("id")).limit(_COUNT))
-
-
-def _first_targets(link: Link, under_key: Condition) -> Any:
-    stretch = (link.target > bindparam("after"), link.target <= bindparam("until"))
-    targets = select(link.target.label("id")).where(under_key, *stretch, *link.at_least(bindparam("level")))
-    return targets.order_by(link.target).limit(_COUNT)

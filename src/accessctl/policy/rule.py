@@ -6,11 +6,12 @@ Checks, filters, lists, explanations, `shared_with` and `visible()` are all buil
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Integer, Table, bindparam, literal_column, or_
+from sqlalchemy import Column, ColumnElement, Integer, Select, Table, bindparam, literal_column, or_, select
 
 from accessctl import clock
 from accessctl.policy.caller import Caller
 from accessctl.policy.permissions import PERMISSION_FOR, Level, Permission
+from accessctl.store.expressions import starting_from
 from accessctl.store.tables import collection_grants, collections, document_grants, documents, memberships
 from accessctl.store.tables.base import Moment
 
@@ -29,7 +30,7 @@ class Link:
     conditions: tuple[Condition, ...] = ()
     level: Column[int] | None = None
 
-    def at_least(self, level: Any) -> tuple[Condition, ...]:
+    def at_least(self, level: ColumnElement[int]) -> tuple[Condition, ...]:
         return self.conditions if self.level is None else (*self.conditions, self.level >= level)
 
 
@@ -57,6 +58,14 @@ class Way:
             return self.opens.conditions
         return (*self.holds.conditions, self.holds.target == self.opens.source, *self.opens.conditions)
 
+    def keys_of(self, user: ColumnElement[int], level: ColumnElement[int]) -> "Select[Any]":
+        """The keys that a user holds. A level that belongs to `opens` is left for `opens.at_least`."""
+        enough = () if self.level is self.opens.level else (self.level >= level,)
+        if self.holds is None:
+            return select(user).where(*enough)
+        held = select(self.holds.target).where(self.user == user, *self.holds.conditions, *enough)
+        return starting_from(held, self.user).correlate(None)
+
 
 @dataclass(frozen=True, eq=False)
 class Kind:
@@ -66,6 +75,11 @@ class Kind:
     table: Table
     grants: Table
     ways: tuple[Way, ...]
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        """The links that open targets. Several ways may share one."""
+        return tuple(dict.fromkeys(way.opens for way in self.ways))
 
 
 def is_live(grants: Table) -> Condition:

@@ -1,13 +1,18 @@
 """SQL that has to be spelled differently for each database."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
-from sqlalchemy import Boolean, ColumnElement, Dialect, bindparam
+from sqlalchemy import Boolean, Column, ColumnElement, Dialect, Select, bindparam, true
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql import operators
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import UserDefinedType
+
+_MARIADB_DIALECTS = ("mysql", "mariadb")
+
+S = TypeVar("S", bound="Select[*tuple[Any, ...]]")
 
 
 def _comma_separated(ids: Iterable[int]) -> str:
@@ -51,3 +56,41 @@ def _compile_among(element: _Among, compiler: SQLCompiler, **options: Any) -> st
         return f"{left} IN {compiler.process(values, **options)}"
     # A host's driver may have no way to take a list as one parameter.
     return f"{left} IN ({compiler.process(values, **{**options, 'literal_execute': True})})"
+
+
+class _Leading(FunctionElement[bool]):
+    type = Boolean()
+    inherit_cache = True
+
+
+def leading(column: Column[int], parameter: str) -> ColumnElement[bool]:
+    """`column = parameter`, for a query that is ordered by an index that this column leads."""
+    return _Leading(column, bindparam(parameter, type_=column.type)).as_comparison(1, 2)
+
+
+@compiles(_Leading)
+def _compile_leading(element: _Leading, compiler: SQLCompiler, **options: Any) -> str:
+    column, value = (compiler.process(clause, **options) for clause in element.clauses)
+    # Given an equality, PostgreSQL drops the column from the order, and may walk the whole table by id instead.
+    return f"{column} BETWEEN {value} AND {value}" if compiler.dialect.name == "postgresql" else f"{column} = {value}"
+
+
+def through_index(statement: S, first: Column[int]) -> S:
+    """Hold MariaDB to the index that this column leads. Its averages mislead it about users who see much."""
+    table = first.table
+    index = next((one.name for one in table.indexes if one.columns[0] is first), "PRIMARY")
+    for dialect in _MARIADB_DIALECTS:
+        statement = statement.with_hint(table, f"FORCE INDEX ({index})", dialect)
+    return statement
+
+
+def starting_from(statement: S, first: Column[int]) -> S:
+    """Make MariaDB begin a join at this column's table."""
+    for dialect in _MARIADB_DIALECTS:
+        statement = statement.prefix_with("STRAIGHT_JOIN", dialect=dialect)
+    return statement.select_from(first.table)
+
+
+def as_filter(condition: ColumnElement[bool]) -> ColumnElement[bool]:
+    """The same condition, in a form that no database turns into a join or starts its search from."""
+    return condition.self_group(against=operators.is_).is_(true())

@@ -20,6 +20,8 @@ class TimedConnection(psycopg.Connection[Any]):
         # and hold the locks of a host that vanished in a transaction.
         limit = f"'{seconds or 0}s'"
         connection.execute(f"SET statement_timeout = {limit}; SET idle_in_transaction_session_timeout = {limit}")
+        # One plan for all values: planning costs more than our queries do, and compiling a plan costs far more.
+        connection.execute("SET plan_cache_mode = force_generic_plan; SET jit = off")
         connection.autocommit = False
         return connection
 
