@@ -88,8 +88,15 @@ def _run(parts: tuple[str, ...], options: Options) -> None:
     for part in parts:
         if part in PARTS:
             report.save(options.work / f"{part}.json", {"machine": machine, "options": method, **PARTS[part](options)})
-        elif subprocess.run([sys.executable, "-m", "benchmarks.ingest"], cwd=ROOT).returncode:
-            raise BenchmarkError("The ingest benchmark failed.")
+        else:
+            _run_ingest(options)
+
+
+def _run_ingest(options: Options) -> None:
+    report.section("Ingest", "`python -m benchmarks.ingest --help` lists the options of this part.")
+    command = [sys.executable, "-m", "benchmarks.ingest", *(["--files", "1000"] if options.tiny else [])]
+    if subprocess.run(command, cwd=ROOT).returncode:
+        raise BenchmarkError("The ingest benchmark failed.")
 
 
 def _drop(options: Options) -> None:

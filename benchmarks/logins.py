@@ -45,8 +45,8 @@ def run(options: Options) -> dict[str, Any]:
             bursts.append(burst)
         figures = {
             "clients": clients,
-            "alone": {**wrk.median(alone)._asdict(), "peak_mib": peaks[0]},
-            "in_burst": {**wrk.median(beside)._asdict(), "peak_mib": server.peak_mib()},
+            "alone": _summary(alone, peaks[0]),
+            "in_burst": _summary(beside, server.peak_mib()),
             "logins_a_second": statistics.median(burst["logged_in"] / burst["seconds"] for burst in bursts),
             "logged_in": sum(burst["logged_in"] for burst in bursts),
             "told_to_wait": sum(burst["told_to_wait"] for burst in bursts),
@@ -56,9 +56,15 @@ def run(options: Options) -> dict[str, Any]:
     return figures
 
 
+def _summary(rounds: list[wrk.Load], peak_mib: float) -> dict[str, float]:
+    # A median alone would hide one round in which the checks were starved.
+    return {**wrk.median(rounds)._asdict(), "lowest_rate": min(load.rate for load in rounds), "peak_mib": peak_mib}
+
+
 def judge(alone: dict[str, float], in_burst: dict[str, float]) -> dict[str, bool]:
     return {
         "rate": report.ratio(in_burst["rate"], alone["rate"]) >= LEAST_SHARE_OF_RATE,
+        "lowest_rate": report.ratio(in_burst["lowest_rate"], alone["lowest_rate"]) >= LEAST_SHARE_OF_RATE,
         # With no reply at all, wrk gives a p99 of 0.
         "p99_ms": 0 < in_burst["p99_ms"] <= MOST_P99_MS,
         "peak_mib": in_burst["peak_mib"] < WORKER_MIB,
@@ -114,6 +120,7 @@ def _print(figures: dict[str, Any], options: Options) -> None:
     )
     rows = (
         ("Checks a second", "rate", ",.0f", f"at least {LEAST_SHARE_OF_RATE} of the rate alone"),
+        ("In the slowest round", "lowest_rate", ",.0f", "the same"),
         ("p99 of a check, ms", "p99_ms", ".1f", f"at most {MOST_P99_MS}"),
         ("Worker's peak, MiB", "peak_mib", ".0f", f"under {WORKER_MIB}"),
     )

@@ -11,6 +11,8 @@ from contextlib import AbstractContextManager, closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
 from sqlalchemy import Row, make_url, select
 
 from accessctl.app import build_app
@@ -90,6 +92,11 @@ class Store:
         with self._opened() as database:
             migrator.upgrade(database)
 
+    def has_expected_schema(self) -> bool:
+        with self._opened() as database, database.reader.connect() as connection:
+            context = MigrationContext.configure(connection, opts={"version_table": migrator.VERSION_TABLE})
+            return not compare_metadata(context, tables.metadata)
+
     def create(self) -> dict[str, int]:
         """Start from empty tables, and give the ids of the built-in roles."""
         self.drop()
@@ -152,6 +159,9 @@ def open_stores(work: Path, shape: Shape, kinds: tuple[str, ...] = ("sqlite",)) 
     for store in stores:
         if store not in missing:
             store.upgrade()
+            # Only a warning, so that an index can be tried by hand.
+            if not store.has_expected_schema():
+                print(f"**The schema of {store.folder.name} is not accessctl's. `--drop` starts afresh.**\n")
     if missing:
         _seed(missing)
     return stores

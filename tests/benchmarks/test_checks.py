@@ -11,6 +11,7 @@ from benchmarks.errors import BenchmarkError
 from benchmarks.product import Accessctl
 from benchmarks.questions import Question, Reader
 from benchmarks.stores import open_stores
+from tests.support.databases import plain_engine
 
 SHAPE = data.TINY_SIDE_BY_SIDE
 
@@ -72,3 +73,14 @@ def test_a_store_is_kept_until_its_data_changes(tmp_path):
     (store,) = open_stores(tmp_path, data.Shape(SHAPE.users, SHAPE.documents, many_sees=7))
     assert not (store.folder / "mark").exists()
     assert len(store.readable()[data.MANY]) == 7
+
+
+def test_a_kept_store_with_another_schema_is_pointed_out(tmp_path, capsys):
+    (store,) = open_stores(tmp_path, SHAPE)
+    open_stores(tmp_path, SHAPE)
+    assert "schema" not in capsys.readouterr().out
+
+    with plain_engine(store.url).connect() as connection:
+        connection.exec_driver_sql("CREATE INDEX tried_by_hand ON accessctl_documents (filename)")
+    open_stores(tmp_path, SHAPE)
+    assert "is not accessctl's" in capsys.readouterr().out

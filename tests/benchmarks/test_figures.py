@@ -55,11 +55,11 @@ def test_growth_targets(milliseconds, for_size, over_sqlite):
 
 
 def test_login_targets():
-    alone = {"rate": 1000}
+    alone = {"rate": 1000, "lowest_rate": 900}
 
-    assert all(logins.judge(alone, {"rate": 500, "p99_ms": 20, "peak_mib": 90}).values())
-    assert not any(logins.judge(alone, {"rate": 100, "p99_ms": 900, "peak_mib": 300}).values())
-    assert not logins.judge(alone, {"rate": 0, "p99_ms": 0, "peak_mib": 90})["p99_ms"]
+    assert all(logins.judge(alone, {"rate": 500, "lowest_rate": 400, "p99_ms": 20, "peak_mib": 90}).values())
+    assert not any(logins.judge(alone, {"rate": 100, "lowest_rate": 50, "p99_ms": 900, "peak_mib": 300}).values())
+    assert not logins.judge(alone, {"rate": 0, "lowest_rate": 0, "p99_ms": 0, "peak_mib": 90})["p99_ms"]
 
 
 def test_the_charts_bars_share_one_scale():
