@@ -7,6 +7,7 @@ import os
 import random
 import sys
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import time_machine
 from hypothesis import HealthCheck, Phase, note, seed, settings
@@ -23,6 +24,7 @@ EMAILS = [f"{name}@example.com" for name in ("ann", "bob", "cat", "dan", "eve")]
 GROUPS = ["g1", "g2", "g3", "g4", "g5"]
 CUSTOM_ROLES = ["r1", "r2"]
 RARER_PERMISSIONS = ("documents:read_all", "access:check", "groups:manage")
+LONGEST_GRANT_SECONDS = 4
 EXAMPLES = {"sqlite": 5, "mariadb": 2, "postgresql": 2}
 
 
@@ -53,7 +55,11 @@ class AccessRule(RuleBasedStateMachine):
             self.world.define_role(name, self.some_permissions())
         for kind in ["collection"] * 3 + ["document"] * 7:
             self.world.create(Asker(self.dice.choice(EMAILS)), kind)
-        for change, times in ((self.join, 7), (self.share, 12), (self.move, 5), (self.set_roles, 2), (self.add_key, 2)):
+        chain = [("user", self.a_user()), *(("group", name) for name in self.dice.sample(GROUPS, 3))]
+        for inner, (_, outer) in pairwise(chain):
+            self.world.add_members(ROOT, outer, [inner])
+        self.world.share(ROOT, self.a_thing("document"), chain[-1:], {"level": "write"})
+        for change, times in ((self.join, 4), (self.share, 12), (self.move, 5), (self.add_key, 2), (self.set_roles, 2)):
             for _ in range(times):
                 change()
 
@@ -111,8 +117,10 @@ class AccessRule(RuleBasedStateMachine):
 
     @rule()
     def set_roles(self):
+        """Often of a user who has a key, which must lose whatever its owner loses."""
         choices = [["user"], ["r1"], ["r2"], ["r1", "r2"], ["user", "r1"], ["admin"], []]
-        self.world.set_roles(self.a_user(), self.dice.choice(choices))
+        with_keys = [one.email for one in self.world.clients if one.scopes and one.email != ROOT.email]
+        self.world.set_roles(self.dice.choice([self.a_user(), *with_keys]), self.dice.choice(choices))
 
     @rule()
     def add_key(self):
@@ -124,7 +132,9 @@ class AccessRule(RuleBasedStateMachine):
 
     @rule()
     def replace_group(self):
-        name = self.dice.choice(GROUPS)
+        """Often a nested one, whose members must also lose the groups around it."""
+        nested = sorted(name for members in self.model.groups.values() for kind, name in members if kind == "group")
+        name = self.dice.choice([*nested, self.dice.choice(GROUPS)])
         self.world.delete_group(self.an_actor("groups:manage"), name)
         self.world.add_group(name)
 
@@ -167,7 +177,7 @@ class AccessRule(RuleBasedStateMachine):
     @rule()
     def share(self):
         thing = self.a_thing(self.dice.choice(["document", "collection"]))
-        soon = self.model.now + timedelta(seconds=self.dice.choice([1, 2, 4]))
+        soon = self.model.now + timedelta(seconds=self.dice.randint(1, LONGEST_GRANT_SECONDS))
         terms = self.dice.choice([{}, *({"level": level} for level in LEVELS[:3])])
         terms |= self.dice.choice([{}, {}, {"expires_at": None}, {"expires_at": soon}, {"expires_at": soon}])
         subjects = self.some_subjects(EVERYONE, preferring=thing.grants if self.dice.random() < 0.3 else ())
@@ -192,13 +202,14 @@ class AccessRule(RuleBasedStateMachine):
 
     @invariant()
     def answers_agree(self):
-        """Asks where the model says that something has changed, and at one more place."""
-        pairs = [(asker, thing) for asker in self.world.clients for thing in self.model.things]
-        now = {pair: (self.model.paths(*pair), self.model.permissions(pair[0])) for pair in pairs}
-        changed = [pair for pair in pairs if self.seen.get(pair, now[pair]) != now[pair]]
-        self.seen = now
-        for asker, thing in self.dice.sample(changed, min(len(changed), 2)) or [self.dice.choice(pairs)]:
-            self.ask.about(asker, thing)
+        """Asks where the model says that a level has changed, and where anything else has."""
+        model, seen = self.model, self.seen
+        pairs = [(asker, thing) for asker in self.world.clients for thing in model.things]
+        self.seen = {pair: (model.level(*pair), model.paths(*pair), model.permissions(pair[0])) for pair in pairs}
+        changed = [pair for pair in pairs if pair in seen and seen[pair] != self.seen[pair]]
+        new_level = [pair for pair in changed if pair[1].kind == "document" and seen[pair][0] != self.seen[pair][0]]
+        for candidates in filter(None, (new_level, changed or pairs)):
+            self.ask.about(*self.dice.choice(candidates))
         self.ask.on_behalf(self.an_actor("access:check"), self.a_user(), self.a_thing("document"))
 
     def teardown(self):
@@ -206,6 +217,9 @@ class AccessRule(RuleBasedStateMachine):
         # Not after a failure, which a second one would only hide.
         if self.seen and sys.exception() is None:
             self.ask.about_everything()
+            self.world.pass_time(LONGEST_GRANT_SECONDS)
+            self.answers_agree()
+            self.ask.about_every_audience()
 
 
 def test_every_answer_agrees_with_the_model(api, database_kind, caplog):

@@ -32,6 +32,8 @@ class Questions:
                 self.visible(asker, level)
                 self.id_list(asker, level)
             self.record_lists(asker, self.dice.choice(LEVELS))
+
+    def about_every_audience(self):
         for thing in self.model.existing():
             self.audience(self.dice.choice([one for one in self.clients if self.model.level(one, thing)]), thing)
 
