@@ -66,14 +66,11 @@ def _fetch(engine: Engine, sql: str, parameters: Mapping[str, Any]) -> Sequence[
         cursor.execute(sql, parameters)
         return cursor.fetchall()
     except engine.dialect.loaded_dbapi.Error as error:
-        # What SQLAlchemy would do: raise its own class, and drop the whole pool when the server has hung up.
-        is_lost = connection is not None and engine.dialect.is_disconnect(error, connection, None)
+        # Reported as a lost connection, so that `Db` tries once more in the usual way, which tells the kinds apart.
         if connection is not None:
             connection.invalidate()
-        if is_lost:
             engine.dispose()
-        base = engine.dialect.loaded_dbapi.Error
-        raise exc.DBAPIError.instance(None, None, error, base, connection_invalidated=is_lost) from error
+        raise exc.OperationalError(None, None, error, connection_invalidated=connection is not None) from error
     finally:
         if connection is not None:
             connection.close()

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Executable, Table, exc, insert, update
-from sqlalchemy.pool import StaticPool
 
 from accessctl.errors import ConflictError
 from accessctl.store import failures
@@ -101,12 +100,13 @@ class Db:
         return self._connection
 
     def _read(self, statement: Query, parameters: Mapping[str, Any]) -> Sequence[Row]:
-        # A host's in-memory SQLite has one connection, and handing it back would roll back the host's work.
-        if self._joins_host or isinstance(self.database.reader.pool, StaticPool):
+        if self._joins_host:
             session = self.database.extension.session()
             if session.in_transaction():
                 return _all_rows(session.connection(), statement, parameters)
         try:
+            if isinstance(statement, Prepared) and self._is_unwatched():
+                return statement.run(self.database.reader, parameters)
             return self._read_pooled(statement, parameters)
         except exc.DBAPIError as error:
             # The server closed an idle connection, and the pool has now dropped them all.
@@ -114,13 +114,12 @@ class Db:
                 raise
         return self._read_pooled(statement, parameters)
 
+    def _is_unwatched(self) -> bool:
+        """A host's engine, and one that a tracer listens to, get every statement in the usual way."""
+        return not (self.database.belongs_to_host or self.database.reader.dispatch.before_cursor_execute)
+
     def _read_pooled(self, statement: Query, parameters: Mapping[str, Any]) -> Sequence[Row]:
-        reader = self.database.reader
-        # A host's engine, and one that a tracer listens to, get every statement in the usual way.
-        is_watched = self.database.belongs_to_host or reader.dispatch.before_cursor_execute
-        if isinstance(statement, Prepared) and not is_watched:
-            return statement.run(reader, parameters)
-        with reader.connect() as connection:
+        with self.database.connect_to_read() as connection:
             return _all_rows(connection, statement, parameters)
 
     def _write_and_commit(self, work: Callable[[], T]) -> T:
