@@ -157,7 +157,7 @@ def scan_twice(kind, scratch, root, count):
 def scan_rows(kind, scratch, layout, per_folder, sizes, repeats):
     smallest = None
     for count in sizes:
-        root = scratch / f"tree-{per_folder}-{count}"
+        root = scratch / f"{count} {layout}"
         make_tree(root, count, per_folder)
         firsts, rescans = zip(*(scan_twice(kind, scratch, root, count) for _ in range(repeats)), strict=True)
         first, again = (median(run.seconds for run in runs) for runs in (firsts, rescans))
