@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, String, cast, insert, literal, select
 
 from accessctl import clock
 from accessctl.credentials.tokens import Tokens
+from accessctl.policy.authentication import refusal_if_revoked
 from accessctl.policy.caller import SYSTEM, Caller
 from accessctl.policy.rule import DOCUMENT, Kind
 from accessctl.settings import Settings
@@ -134,7 +135,18 @@ def transactional(service: Callable[Concatenate[Context, P], T]) -> Callable[Con
 
     @wraps(service)
     def run(context: Context, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return context.db.write(lambda: service(context, *args, **kwargs))
+        if context.db.is_writing:
+            return service(context, *args, **kwargs)
+
+        def work() -> T:
+            refusal = refusal_if_revoked(context.db, context.caller)
+            result = service(context, *args, **kwargs)
+            # Raised last, which rolls back, so that of two admins who demote each other the second still gets the 409.
+            if refusal is not None:
+                raise refusal
+            return result
+
+        return context.db.write(work)
 
     return run
 

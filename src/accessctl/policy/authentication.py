@@ -8,7 +8,7 @@ from sqlalchemy import bindparam, or_, update
 from accessctl import clock
 from accessctl.credentials import api_keys as key_format
 from accessctl.credentials.tokens import Tokens
-from accessctl.errors import UnauthenticatedError, UnavailableError
+from accessctl.errors import AccessControlError, ForbiddenError, UnauthenticatedError, UnavailableError
 from accessctl.policy.caller import Caller, caller_from, rights_query
 from accessctl.settings import Settings
 from accessctl.store.housekeeping import sweep
@@ -33,6 +33,16 @@ _BY_KEY = Prepared(
         users.c.is_active,
     )
 )
+_STILL_BY_LOGIN, _STILL_BY_KEY = (
+    Prepared(
+        rights_query(table.join(users)).where(
+            table.c.id == bindparam("id"),
+            or_(table.c.expires_at.is_(None), table.c.expires_at > bindparam("now")),
+            users.c.is_active,
+        )
+    )
+    for table in (logins, api_keys)
+)
 
 
 def authenticate(db: Db, tokens: Tokens, settings: Settings, credential: str) -> Caller:
@@ -47,6 +57,23 @@ def authenticate(db: Db, tokens: Tokens, settings: Settings, credential: str) ->
     return caller
 
 
+def refusal_if_revoked(db: Db, caller: Caller) -> AccessControlError | None:
+    """Asked again before a write, since a client can hold its body back until long after the guard let it in."""
+    credential_id = caller.api_key_id or caller.login_id
+    if credential_id is None:
+        return None
+    rows = db.rows(_STILL_BY_KEY if caller.api_key_id else _STILL_BY_LOGIN, id=credential_id, now=clock.now())
+    if not rows:
+        return _invalid_key() if caller.api_key_id else login_ended()
+    if not caller.permissions <= caller_from(rows).permissions:
+        return ForbiddenError("You lost a permission while this request was under way.", code="permission_needed")
+    return None
+
+
+def _invalid_key() -> UnauthenticatedError:
+    return UnauthenticatedError("The API key is unknown, expired or revoked.", code="invalid_api_key")
+
+
 def login_ended() -> UnauthenticatedError:
     return UnauthenticatedError("This login has ended. Log in again with POST /token.", code="login_ended")
 
@@ -55,7 +82,7 @@ def _by_key(db: Db, settings: Settings, key: str) -> Caller:
     now = clock.now()
     rows = db.rows(_BY_KEY, digest=key_format.digest(key), now=now)
     if not rows:
-        raise UnauthenticatedError("The API key is unknown, expired or revoked.", code="invalid_api_key")
+        raise _invalid_key()
     key_id, scopes, last_used_at = rows[0][-3:]
     if last_used_at is None or now - last_used_at >= LAST_USED_PRECISION:
         _note_use(db, key_id, now)

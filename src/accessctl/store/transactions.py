@@ -33,6 +33,10 @@ class Db:
         self._connection: Connection | None = None
         self._after_commit: list[Callable[[], None]] = []
 
+    @property
+    def is_writing(self) -> bool:
+        return self._connection is not None
+
     def rows(self, statement: Query, /, **parameters: Any) -> Sequence[Row]:
         if self._connection is not None:
             return _all_rows(self._connection, statement, parameters)
