@@ -86,3 +86,8 @@ class SetupError(AccessControlError):
     """The settings, the schema or the order of set-up is wrong."""
 
     code = "setup_needed"
+
+    def __init__(self, detail: str, *, public_detail: str | None = None) -> None:
+        super().__init__(detail)
+        # For replies, which anyone can get, where `detail` names a path on the server.
+        self.public_detail = public_detail or detail

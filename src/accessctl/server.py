@@ -14,6 +14,7 @@ from gunicorn.util import is_ipv6, parse_address
 
 from accessctl.app import create_app
 from accessctl.errors import AccessControlError, SetupError
+from accessctl.web.log_format import JsonLines
 
 THREADS = 32
 # gunicorn's exit status for a worker that cannot boot. With any other, it starts new workers for ever.
@@ -63,10 +64,11 @@ def require_free_address(bind: str) -> None:
 
 
 def log_to_standard_error() -> None:
-    """Bare messages, so that each refusal is one line of JSON."""
     logger = logging.getLogger("accessctl")
     if not logger.hasHandlers():
-        logger.addHandler(logging.StreamHandler())
+        handler = logging.StreamHandler()
+        handler.setFormatter(JsonLines())
+        logger.addHandler(handler)
 
 
 def load_app(config_path: Path) -> Flask:

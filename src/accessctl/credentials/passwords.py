@@ -20,17 +20,24 @@ _hasher = PasswordHasher(memory_cost=19 * 1024, time_cost=2, parallelism=1)
 # Marks another application's hash. Even one with our own parameters was not made from normalized text.
 _IMPORTED = "imported:"
 _MOST_BULK_THREADS = 8
+# What anyone would try against this product, with whatever digits and signs.
+_FIRST_GUESSES = {"accessctl", "accessctladmin", "adminaccessctl", "adminlocalhost"}
 
 
 def require_acceptable(password: str, field: str = "password") -> None:
     shortest, longest = limits.PASSWORD_MIN_CHARACTERS, limits.PASSWORD_MAX_CHARACTERS
-    if not shortest <= len(password) <= longest:
+    # Normalizing joins a letter and its accent, and what is hashed has to be long enough too.
+    if not shortest <= len(password) <= longest or len(_normalized(password)) < shortest:
         raise InvalidError.of(field, f"A password has {shortest} to {longest:,} characters.")
     if not is_storable(password):
         raise InvalidError.of(field, "A password cannot hold a NUL or a broken character.")
     if _normalized(password).lower() in _common_passwords():
         raise InvalidError.of(
             field, "This is one of the most common passwords. Choose another.", code="common_password"
+        )
+    if "".join(filter(str.isalpha, _normalized(password).lower())) in _FIRST_GUESSES:
+        raise InvalidError.of(
+            field, "The name of this service or of its first admin is easy to guess.", code="common_password"
         )
 
 

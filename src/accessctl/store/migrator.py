@@ -44,7 +44,8 @@ def require_current(database: Database, upgrade_command: str) -> None:
     if database.file is not None and not database.file.exists():
         raise SetupError(
             f"There is no database at {database.file}. Point the settings at the server's database"
-            f" (ACCESSCTL_DATA_DIR), or create one here with `{upgrade_command}`."
+            f" (ACCESSCTL_DATA_DIR), or create one here with `{upgrade_command}`.",
+            public_detail=f"There is no database. Run `{upgrade_command}`.",
         )
     with database.connect_to_read() as connection:
         galera.require_fresh_reads(connection)

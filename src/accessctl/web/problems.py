@@ -46,7 +46,8 @@ class Problem(Schema):
 
 def problem_reply(error: errors.AccessControlError) -> Response:
     status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 500)
-    reply = _reply(status, error.code, error.detail, error.errors)
+    detail = error.public_detail if isinstance(error, errors.SetupError) else error.detail
+    reply = _reply(status, error.code, detail, error.errors)
     if status == 401:
         reply.headers["WWW-Authenticate"] = "Bearer"
     if status in (429, 503):
