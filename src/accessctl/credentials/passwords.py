@@ -1,10 +1,12 @@
 """Which passwords may be set, and how they are hashed."""
 
 import os
+import runpy
 import unicodedata
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from importlib.metadata import distribution
 
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
@@ -88,7 +90,6 @@ def _normalized(password: str) -> str:
 
 @cache
 def _common_passwords() -> frozenset[str]:
-    # Imported late: the lists take megabytes, and most workers never see a password being set.
-    from zxcvbn.frequency_lists import FREQUENCY_LISTS
-
-    return frozenset(word for word in FREQUENCY_LISTS["passwords"] if len(word) >= limits.PASSWORD_MIN_CHARACTERS)
+    # The file is run and not imported: the package's other lists would stay in each worker, and take 12 MiB.
+    lists = runpy.run_path(str(distribution("zxcvbn").locate_file("zxcvbn/frequency_lists.py")))["FREQUENCY_LISTS"]
+    return frozenset(word for word in lists["passwords"] if len(word) >= limits.PASSWORD_MIN_CHARACTERS)

@@ -18,7 +18,7 @@ from accessctl.web.declarations import View, declare
 from accessctl.web.fields import FromUrl, Many
 from accessctl.web.schemas import Input
 
-_encode = json.JSONEncoder(separators=(",", ":")).encode
+_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def accepts(
