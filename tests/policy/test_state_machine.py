@@ -213,13 +213,37 @@ class AccessRule(RuleBasedStateMachine):
         self.ask.on_behalf(self.an_actor("access:check"), self.a_user(), self.a_thing("document"))
 
     def teardown(self):
-        note("\n".join(self.world.history))
-        # Not after a failure, which a second one would only hide.
-        if self.seen and sys.exception() is None:
-            self.ask.about_everything()
-            self.world.pass_time(LONGEST_GRANT_SECONDS)
-            self.answers_agree()
-            self.ask.about_every_audience()
+        try:
+            # Not after a failure, which a second one would only hide.
+            if self.seen and sys.exception() is None:
+                self.ask.about_everything()
+                self.world.pass_time(LONGEST_GRANT_SECONDS)
+                self.answers_agree()
+                self.ask.about_every_audience()
+                self.try_each_change_from_one_level_below()
+        finally:
+            note("\n".join(self.world.history))
+
+    def try_each_change_from_one_level_below(self):
+        world, email = self.world, self.a_user()
+        changes = [
+            (None, "write", world.edit),
+            ("collection", "write", lambda asker, thing: world.create(asker, "document", thing)),
+            (None, "manage", lambda asker, thing: world.share(asker, thing, [EVERYONE], {})),
+            (None, "manage", lambda asker, thing: world.unshare(asker, thing, [EVERYONE])),
+            (None, "owner", lambda asker, thing: world.transfer(asker, thing, email)),
+            (None, "owner", world.delete),
+        ]
+        for kind, needed, change in changes:
+            pairs = [
+                (asker, thing)
+                for asker in world.clients
+                if self.model.permissions(asker) >= set(ORDINARY)
+                for thing in self.model.existing(kind)
+                if rank(self.model.level(asker, thing)) == rank(needed) - 1
+            ]
+            if pairs:
+                change(*self.dice.choice(pairs))
 
 
 def test_every_answer_agrees_with_the_model(api, database_kind, caplog):
