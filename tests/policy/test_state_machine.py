@@ -58,7 +58,11 @@ class AccessRule(RuleBasedStateMachine):
         chain = [("user", self.a_user()), *(("group", name) for name in self.dice.sample(GROUPS, 3))]
         for inner, (_, outer) in pairwise(chain):
             self.world.add_members(ROOT, outer, [inner])
-        self.world.share(ROOT, self.a_thing("document"), chain[-1:], {"level": "write"})
+        # Chance seldom gives one user two grants of different levels, or one through three groups.
+        document = self.a_thing("document")
+        self.world.share(ROOT, document, chain[-1:], {"level": "write"})
+        self.world.share(ROOT, document, chain[:1], {"level": "read"})
+        self.ask.filter(Asker(chain[0][1]), "write")
         for change, times in ((self.join, 4), (self.share, 12), (self.move, 5), (self.add_key, 2), (self.set_roles, 2)):
             for _ in range(times):
                 change()
