@@ -223,8 +223,10 @@ class AccessRule(RuleBasedStateMachine):
                 self.ask.about_everything()
                 self.world.pass_time(LONGEST_GRANT_SECONDS)
                 self.answers_agree()
-                self.ask.about_every_audience()
                 self.try_each_change_from_one_level_below()
+                self.world.set_active(self.a_user(), False)
+                self.answers_agree()
+                self.ask.about_every_audience()
         finally:
             note("\n".join(self.world.history))
 
@@ -236,6 +238,7 @@ class AccessRule(RuleBasedStateMachine):
             (None, "manage", lambda asker, thing: world.share(asker, thing, [EVERYONE], {})),
             (None, "manage", lambda asker, thing: world.unshare(asker, thing, [EVERYONE])),
             (None, "owner", lambda asker, thing: world.transfer(asker, thing, email)),
+            ("document", "owner", lambda asker, thing: world.move(asker, thing, self.a_thing("collection"))),
             (None, "owner", world.delete),
         ]
         for kind, needed, change in changes:
