@@ -227,8 +227,22 @@ class AccessRule(RuleBasedStateMachine):
                 self.world.set_active(self.a_user(), False)
                 self.answers_agree()
                 self.ask.about_every_audience()
+                self.try_what_chance_seldom_does()
         finally:
             note("\n".join(self.world.history))
+
+    def try_what_chance_seldom_does(self):
+        """A mere reader of a collection adds to it and lists it, then holds two grants of different levels."""
+        world, newcomer = self.world, Asker("newcomer@example.com")
+        world.add_user(newcomer.email)
+        world.create(ROOT, "collection")
+        world.create(ROOT, "document", self.model.things[-1])
+        collection, document = self.model.things[-2:]
+        world.share(ROOT, collection, [("user", newcomer.email)], {})
+        world.create(newcomer, "document", collection)
+        self.ask.contents(newcomer, collection, "write")
+        world.share(ROOT, collection, [EVERYONE], {"level": "write"})
+        self.ask.check(newcomer, document, "write")
 
     def try_each_change_from_one_level_below(self):
         world, email = self.world, self.a_user()
