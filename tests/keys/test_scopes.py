@@ -104,3 +104,13 @@ def test_a_reading_key_cannot_drop_its_owners_own_grant(api):
     bob.with_key("documents:read").delete(share, to_bob, status=403)
 
     assert len(bob.get("/documents")["documents"]) == 1
+
+
+def test_a_key_that_only_writes_cannot_show_its_owners_document_to_a_collection(api):
+    ann, bob = api.user("ann"), api.user("bob")
+    document, move = f"/documents/{ann.document()}", {"collection_id": bob.collection()}
+    bob.post(f"/collections/{move['collection_id']}/share", {"user_emails": [ann.email], "level": "write"})
+    ann.with_key("documents:write").patch(document, move, status=403)
+    bob.get(document, status=404)
+    ann.with_key("documents:write", "documents:share").patch(document, move)
+    bob.get(document)

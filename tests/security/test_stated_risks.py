@@ -8,15 +8,6 @@ from tests.support.api import PASSWORD
 pytestmark = pytest.mark.parametrize("database_kind", ["sqlite"])
 
 
-def test_a_writing_key_can_show_its_owners_document_to_a_collection(api):
-    ann, bob = api.user("ann"), api.user("bob")
-    document, collection = ann.document(), bob.collection()
-    bob.post(f"/collections/{collection}/share", {"user_emails": [ann.email], "level": "write"})
-    bob.get(f"/documents/{document}", status=404)
-    ann.with_key("documents:write").patch(f"/documents/{document}", {"collection_id": collection})
-    bob.get(f"/documents/{document}")
-
-
 def test_an_auditor_sees_the_name_of_a_hidden_document_but_not_its_source_or_metadata(api):
     api.admin.post("/roles", {"name": "auditor", "permissions": ["audit:read"]}, status=201)
     auditor = api.user("auditor", roles=["auditor"])

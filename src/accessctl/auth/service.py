@@ -1,6 +1,6 @@
 """Logging in with a password, and changing it. Hashing happens before the transaction begins."""
 
-from sqlalchemy import select, update
+from sqlalchemy import bindparam, select, update
 
 from accessctl.auth import logins, throttle
 from accessctl.auth.logins import TokenPair
@@ -12,6 +12,8 @@ from accessctl.policy.authentication import login_ended
 from accessctl.store.housekeeping import sweep
 from accessctl.store.tables import users
 from accessctl.store.transactions import Row
+
+_ACCOUNT = select(users).where(users.c.email == bindparam("email"))
 
 
 def log_in(context: Context, email: str, password: str) -> TokenPair:
@@ -38,9 +40,11 @@ def change_password(context: Context, current_password: str, new_password: str) 
 def _verified_account(context: Context, attempt: Attempt, email: str, password: str, failure: str) -> Row | None:
     """An unknown, a deactivated and a real account all take the same steps."""
     throttle.require_turn(context.db, attempt)
+    account = context.db.row(_ACCOUNT, email=email)
+    is_right = passwords.verify_password(account and account.password_hash, password)
+    # After the hash, whose queue spaces out a burst of logins.
     sweep(context.db, context.settings.audit_retention_days)
-    account = context.db.row(select(users).where(users.c.email == email))
-    if passwords.verify_password(account and account.password_hash, password) and account and account.is_active:
+    if is_right and account and account.is_active:
         return account
     # An unknown name is not recorded, since it is often a password typed into the wrong field.
     _record_failure(context, attempt, failure, account and f"user:{email}")

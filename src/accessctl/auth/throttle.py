@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from ipaddress import IPv6Address, ip_address, ip_network
 
-from sqlalchemy import ColumnElement, delete, insert, select
+from sqlalchemy import ColumnElement, bindparam, delete, exists, insert, select
 
 from accessctl import clock
 from accessctl.errors import ThrottledError
+from accessctl.store.prepared import Prepared
 from accessctl.store.tables import login_attempts as attempts
 from accessctl.store.transactions import Db
 
@@ -29,24 +30,35 @@ class Attempt:
     def of(cls, email: str, address: str | None) -> "Attempt":
         return cls(_digest(email), _network(address))
 
-    @property
-    def same_pair(self) -> ColumnElement[bool]:
-        return (attempts.c.account == self.account) & (attempts.c.address == self.address)
+
+def _full_until(counted: ColumnElement[bool], most: int) -> ColumnElement[datetime]:
+    """When the count falls below `most` again, or NULL if it is below."""
+    failures = select(attempts.c.expires_at).where(counted, ~attempts.c.succeeded, _IS_LIVE)
+    return failures.order_by(attempts.c.expires_at.desc()).offset(most - 1).limit(1).scalar_subquery()
+
+
+_IS_LIVE = attempts.c.expires_at > bindparam("now")
+_SAME_ACCOUNT, _SAME_ADDRESS = attempts.c.account == bindparam("account"), attempts.c.address == bindparam("address")
+_STANDING = Prepared(
+    select(
+        exists().where(_SAME_ACCOUNT, _SAME_ADDRESS, attempts.c.succeeded, _IS_LIVE),
+        _full_until(_SAME_ACCOUNT & _SAME_ADDRESS, PER_ACCOUNT_AND_ADDRESS),
+        _full_until(_SAME_ACCOUNT, PER_ACCOUNT),
+        _full_until(_SAME_ADDRESS, PER_ADDRESS),
+    )
+)
 
 
 def require_turn(db: Db, attempt: Attempt) -> None:
     """A refused attempt is not counted, so it never lengthens the wait."""
     now = clock.now()
-    bounds = [(attempt.same_pair, PER_ACCOUNT_AND_ADDRESS)]
+    ((is_known_here, pair_bound, *looser_bounds),) = db.rows(
+        _STANDING, account=attempt.account, address=attempt.address, now=now
+    )
     # Strangers can fill the looser bounds. Those do not hold where this account has logged in before.
-    if not db.row(select(attempts.c.id).where(attempt.same_pair, attempts.c.succeeded, attempts.c.expires_at > now)):
-        bounds += [
-            (attempts.c.account == attempt.account, PER_ACCOUNT),
-            (attempts.c.address == attempt.address, PER_ADDRESS),
-        ]
-    blocked_until = [until for counted, most in bounds for until in _full_until(db, counted, most, now)]
-    if blocked_until:
-        seconds = math.ceil((max(blocked_until) - now).total_seconds())
+    bounds = [pair_bound] if is_known_here else [pair_bound, *looser_bounds]
+    if blocked_until := max(filter(None, bounds), default=None):
+        seconds = math.ceil((blocked_until - now).total_seconds())
         raise ThrottledError(f"Too many wrong passwords. Try again in {seconds} seconds.", retry_after=seconds)
 
 
@@ -54,7 +66,7 @@ def record(db: Db, attempt: Attempt, *, succeeded: bool) -> None:
     """Guesses sent together all pass the check before hashing. Those past a bound get no verdict, right or wrong."""
     require_turn(db, attempt)
     if succeeded:
-        db.execute(delete(attempts).where(attempt.same_pair))
+        db.execute(delete(attempts).filter_by(account=attempt.account, address=attempt.address))
     expires_at = clock.now() + (ADDRESS_KNOWN_FOR if succeeded else WINDOW)
     row = {"account": attempt.account, "address": attempt.address, "succeeded": succeeded, "expires_at": expires_at}
     db.execute(insert(attempts).values(row))
@@ -68,11 +80,6 @@ def forgive(db: Db, email: str) -> None:
 def forget(db: Db, email: str) -> None:
     """Whoever gets this email address next does not inherit the places from which it logged in."""
     db.execute(delete(attempts).where(attempts.c.account == _digest(email)))
-
-
-def _full_until(db: Db, counted: ColumnElement[bool], most: int, now: datetime) -> list[datetime]:
-    failures = select(attempts.c.expires_at).where(counted, ~attempts.c.succeeded, attempts.c.expires_at > now)
-    return db.column(failures.order_by(attempts.c.expires_at.desc()).offset(most - 1).limit(1))
 
 
 def _digest(email: str) -> str:

@@ -13,7 +13,7 @@ from accessctl.documents import files, reading
 from accessctl.documents.reading import Document
 from accessctl.policy import decisions
 from accessctl.policy.caller import load_user
-from accessctl.policy.permissions import Level
+from accessctl.policy.permissions import Level, Permission
 from accessctl.policy.rule import COLLECTION, DOCUMENT
 from accessctl.store.tables import document_grants, documents
 
@@ -91,6 +91,8 @@ def _require_may_move(context: Context, document: Document, collection_id: int |
         return
     decisions.require_level(db, DOCUMENT, caller, document.id, Level.OWNER)
     if collection_id is not None:
+        # Or a key that may only write could show documents to others that it cannot read itself.
+        caller.require(Permission.DOCUMENTS_READ, Permission.DOCUMENTS_SHARE)
         decisions.require_level(db, COLLECTION, caller, collection_id, Level.WRITE)
 
 
