@@ -1,7 +1,7 @@
 """What a user may do with given documents or collections."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from sqlalchemy import (
     Column,
     ColumnElement,
     Integer,
+    Select,
     and_,
     bindparam,
     case,
@@ -98,20 +99,26 @@ def not_found(kind: Kind) -> NotFoundError:
     return NotFoundError(f"There is no such {kind.name}, or it is not shared with you.", code=f"{kind.name}_not_found")
 
 
-@cache
-def _filter_statement(kind: Kind, *, everything: bool) -> Prepared:
-    """One look-up of the ids in each table that opens targets. The user's keys are read once, not for each id."""
-    if everything:
-        return Prepared(select(kind.table.c.id).where(among(kind.table.c.id, "targets")))
+def opened_targets(kind: Kind, choose: Callable[[Column[int]], Condition]) -> list["Select[Any]"]:
+    """For each table that opens targets, the chosen ids that it opens to the parameters `user` and `level`.
+
+    The user's keys are read once, and not again for each id.
+    """
     opened: dict[Column[int], list[Condition]] = defaultdict(list)
     for way in kind.ways:
-        is_held = as_filter(way.opens.source.in_(way.keys_of(_USER, _LEVEL)))
-        opened[way.target].append(and_(*way.opens.at_least(_LEVEL), is_held))
-    branches = (
-        through_index(select(target).where(among(target, "targets"), or_(*conditions)), target)
+        is_held = way.opens.source == _USER if way.holds is None else way.opens.source.in_(way.keys_of(_USER, _LEVEL))
+        opened[way.target].append(and_(*way.opens.at_least(_LEVEL), as_filter(is_held)))
+    return [
+        through_index(select(target.label("id")).where(choose(target), or_(*conditions)), target)
         for target, conditions in opened.items()
-    )
-    return Prepared(union_all(*branches))
+    ]
+
+
+@cache
+def _filter_statement(kind: Kind, *, everything: bool) -> Prepared:
+    if everything:
+        return Prepared(select(kind.table.c.id).where(among(kind.table.c.id, "targets")))
+    return Prepared(union_all(*opened_targets(kind, lambda target: among(target, "targets"))))
 
 
 def allowed_among(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> list[int]:
