@@ -61,6 +61,16 @@ def api(_shared_app, database_kind):
 
 
 @pytest.fixture
+def ann(api):
+    return api.user("ann")
+
+
+@pytest.fixture
+def bob(api):
+    return api.user("bob")
+
+
+@pytest.fixture
 def make_api(api, tmp_path):
     """Another application on the database of `api`, with its folders in `tmp_path` and settings of its own."""
     with ExitStack() as stack:

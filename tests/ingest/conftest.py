@@ -12,16 +12,6 @@ _NOBODY = 65534
 
 
 @pytest.fixture
-def ann(api):
-    return api.user("ann")
-
-
-@pytest.fixture
-def bob(api):
-    return api.user("bob")
-
-
-@pytest.fixture
 def folder(api, ann, tmp_path):
     """Ann's custom directory."""
     return give_directory(api, ann, tmp_path / "data" / "ann")

@@ -4,15 +4,17 @@ import random
 from datetime import UTC, datetime, timedelta
 from itertools import accumulate
 
+import pytest
 import time_machine
 
+from accessctl.policy.listing import CROWD
 from tests.support import bulk
 from tests.support.rule_model import Asker, Thing
 from tests.support.rule_world import ROOT, World
 
 MANY = 20
 # With pages of 1 and 3, a stretch is a power of two: so ids fall just before, on and just after each one's end.
-GAPS = [1, 1, *(2**power + nudge for power in range(3, 12) for nudge in (-1, 0, 1)), 100_000, 1, 1]
+GAPS = [1, 1, *(2**power + nudge for power in range(2, 12) for nudge in (-1, 0, 1)), 100_000, 1, 1]
 IN_GROUPS, IN_COLLECTIONS, IN_BOTH = (Asker(f"{name}@example.com") for name in ("ann", "bob", "cat"))
 
 
@@ -33,13 +35,14 @@ def spread_out(world, kind, collections=()):
     return shown, hidden
 
 
-def test_lists_are_exact_across_gaps_of_every_width(api):
+@pytest.mark.parametrize("group_count", [MANY, CROWD + 1])
+def test_lists_are_exact_across_gaps_of_every_width(api, group_count):
     dice, now = random.Random(1), datetime.now(UTC)
     with time_machine.travel(now, tick=False) as traveller:
         world = World(api, traveller, now)
         for asker in (IN_GROUPS, IN_COLLECTIONS, IN_BOTH):
             world.add_user(asker.email)
-        groups = [("group", f"g{number}") for number in range(MANY)]
+        groups = [("group", f"g{number}") for number in range(group_count)]
         for _, name in groups:
             world.add_group(name)
             world.add_members(ROOT, name, [("user", IN_GROUPS.email), ("user", IN_BOTH.email)])

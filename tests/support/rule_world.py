@@ -130,6 +130,8 @@ class World:
         if not refusal and collection is not document.collection:
             refusal = model.refusal(asker, None, document, "owner")
             if collection is not None:
+                if not {"documents:read", "documents:share"} & set(model.permissions(asker)):
+                    refusal = refusal or 403
                 refusal = refusal or model.refusal(asker, None, collection, "write")
             elif not model.refusal(asker, None, document.collection, "manage"):
                 refusal = None

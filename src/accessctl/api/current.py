@@ -17,11 +17,10 @@ current_user = cast(Caller, LocalProxy(lambda: authenticated_context().caller))
 """Whoever sent this request. Using it without a valid credential raises UnauthenticatedError, which is a 401."""
 
 
-# The default is not None, or a user that `find_user` did not find would get the rows of whoever is calling.
 def visible(
-    column: SQLColumnExpression[Any], level: LevelName = "read", user: UserLike = current_user
+    column: SQLColumnExpression[Any], level: LevelName = "read", user: UserLike | None = None
 ) -> ColumnElement[bool]:
-    """A condition that keeps the rows whose `column` is the id of a document allowed to `user`.
+    """A condition that keeps the rows whose `column` is the id of a document allowed to `user`, or to the caller.
 
     The user's roles are read now, and the grants when the query runs, so build it for each request.
     """
@@ -29,4 +28,5 @@ def visible(
     ours = context.runtime.database.extension
     if current_app.extensions.get("sqlalchemy", ours) is not ours:
         raise SetupError("visible() needs accessctl's tables in the host's database. Unset ACCESSCTL_DATABASE_URL.")
-    return decisions.allowed_condition(DOCUMENT, as_user(context, user), cast(Any, column), as_level(level))
+    asked = as_user(context, current_user if user is None else user)
+    return decisions.allowed_condition(DOCUMENT, asked, cast(Any, column), as_level(level))

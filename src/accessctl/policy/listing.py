@@ -57,9 +57,7 @@ def reachable_ids(db: Db, kind: Kind, user: Caller, level: Level, window: Window
     return Page.cut(found, window, int)
 
 
-def _under_keys(
-    db: Db, kind: Kind, held: Sequence[Row], level: Level, after: int, wanted: int
-) -> list[int]:
+def _under_keys(db: Db, kind: Kind, held: Sequence[Row], level: Level, after: int, wanted: int) -> list[int]:
     keys = [sorted({key for key, link in held if link == number}) for number in range(len(kind.links))]
     last_id = next(key for key, link in held if link == _LAST_ID) or 0
     shape = tuple(len(under) if len(under) <= MOST_BRANCHES_A_LINK else _MANY for under in keys)
