@@ -58,7 +58,7 @@ def test_two_applications_share_nothing_even_with_one_instance_and_one_secret(tm
         acl.init_app(app, url_prefix=None if name == "a" else "/other")
     for name, app in apps.items():
         with app.app_context(), pytest.raises(SetupError):
-            acl.find_user(1)
+            acl.get_user(1)
         app.test_cli_runner().invoke(args="accessctl db upgrade")
         with app.app_context():
             tokens[name] = acl.issue_token(acl.create_user(f"{name}@example.com"))

@@ -72,6 +72,6 @@ def test_a_database_url_keeps_our_tables_and_commits_apart_from_the_hosts(make_a
     with app.app_context():
         host.acl.create_user("ann@example.com")
         db.session.rollback()
-        assert host.acl.find_user("ann@example.com") is not None
+        assert host.acl.get_user("ann@example.com").is_active
         assert db.session.scalars(text("SELECT name FROM sqlite_master")).all() == []
     host.runtime.database.close()

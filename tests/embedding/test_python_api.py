@@ -31,8 +31,10 @@ def test_a_user_is_created_and_found_under_every_spelling(host):
     with host.app.app_context():
         ann = host.acl.create_user(" Ann@Example.com", PASSWORD, roles="admin")
         assert (ann.email, ann.roles) == ("ann@example.com", ("user", "admin"))
-        assert [host.acl.find_user(one) for one in (ann, ann.id, "ANN@example.com\n")] == [ann] * 3
-        assert [host.acl.find_user(one) for one in ("bob@example.com", str(ann.id), 0, 10**30, "\0")] == [None] * 5
+        assert [host.acl.get_user(one) for one in (ann, ann.id, "ANN@example.com\n")] == [ann] * 3
+        for unknown in ("bob@example.com", str(ann.id), 0, 10**30, "\0"):
+            with pytest.raises(errors.NotFoundError):
+                host.acl.get_user(unknown)
         db.session.commit()
     host.anonymous.post("/acl/token", {"username": ann.email, "password": PASSWORD})
 
@@ -124,8 +126,8 @@ def test_current_user_keeps_the_scopes_of_its_key(host):
 
 @on_sqlite
 def test_visible_never_takes_a_user_who_was_not_found_for_the_caller(host):
-    host.app.get("/as/<email>")(lambda email: visible_notes(user=host.acl.find_user(email)))
-    assert host.admin.get("/as/nobody@example.com", status=422)["errors"].keys() == {"user"}
+    host.app.get("/as/<email>")(lambda email: visible_notes(user=host.acl.get_user(email)))
+    assert host.admin.get("/as/nobody@example.com", status=404)["code"] == "user_not_found"
 
 
 def test_visible_refuses_to_join_across_two_databases(make_app, tmp_path):

@@ -25,7 +25,7 @@ def assert_everything_says(host, advice):
     for reply in replies:
         assert advice in reply["detail"]
     with host.app.app_context(), pytest.raises(SetupError, match=advice):
-        host.acl.find_user(1)
+        host.acl.get_user(1)
     result = host.command("users", "list")
     assert result.exit_code == 1
     assert advice in result.stderr.splitlines()[-1]
@@ -127,7 +127,7 @@ def test_never():
     app.get("/guarded")(login_required(dict))
     assert "Call AccessControl(app)" in Client(app, "any token").get("/guarded", status=503)["detail"]
     with app.app_context(), pytest.raises(SetupError, match="not set up"):
-        AccessControl().find_user(1)
+        AccessControl().get_user(1)
 
 
 @pytest.mark.parametrize(("secret", "advice"), [("dev", "SECRET_KEY.*too weak"), (None, "Set ACCESSCTL_SECRET_KEY")])

@@ -78,7 +78,8 @@ def test_a_call_that_the_database_itself_refuses_leaves_the_transaction_usable(m
     host = make_host(SQLALCHEMY_ENGINE_OPTIONS={"isolation_level": "REPEATABLE READ"})
     with host.app.app_context():
         db.session.add(Note(text="before"))
-        assert host.acl.find_user("ann@example.com") is None
+        with pytest.raises(errors.NotFoundError):
+            host.acl.get_user("ann@example.com")
         db.session.scalars(select(tables.users.c.id)).all()
         # This transaction cannot see her, so only the unique key stops the second one.
         host.user("ann")

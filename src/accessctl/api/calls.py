@@ -23,7 +23,6 @@ from accessctl.context import Context, transactional
 from accessctl.documents import service as documents
 from accessctl.documents.reading import Document
 from accessctl.documents.schemas import NewDocument
-from accessctl.errors import NotFoundError
 from accessctl.policy import decisions
 from accessctl.policy.audience import Audience
 from accessctl.policy.rule import DOCUMENT
@@ -52,12 +51,10 @@ class PythonApi:
         account = checked(email=email, password=password, roles=as_list(roles), service_account=service_account)
         return users.register(host_context(), **account)
 
-    def find_user(self, user: UserLike) -> User | None:
+    def get_user(self, user: UserLike) -> User:
+        """Raises NotFoundError and never gives None, which `visible` would take for the caller."""
         context = host_context()
-        try:
-            return user_reading.get(context.db, as_user(context, user).id)
-        except NotFoundError:
-            return None
+        return user_reading.get(context.db, as_user(context, user).id)
 
     def issue_token(self, user: UserLike) -> TokenPair:
         """Log in a user whom the host has authenticated itself. The tokens work once the host has committed."""
