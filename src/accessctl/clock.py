@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, time
+from functools import lru_cache
 
 _BARE_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -10,6 +11,8 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
+# Neighbours in a page often share a time.
+@lru_cache(maxsize=8)
 def to_text(moment: datetime) -> str:
     """RFC 3339, for a time in UTC."""
     return moment.isoformat()[:-6] + "Z"

@@ -1,5 +1,6 @@
 """Runs the standalone application under gunicorn."""
 
+import gc
 import logging
 import os
 import socket
@@ -102,6 +103,11 @@ class Server(BaseApplication):  # type: ignore[misc]
     def load_config(self) -> None:
         for name, value in self._options.items():
             self.cfg.set(name, value)
+
+    def run(self) -> None:
+        # The collector then passes over all that was loaded: no long pauses, and the workers go on sharing its pages.
+        gc.freeze()
+        super().run()
 
     def load(self) -> Flask:
         return self._app

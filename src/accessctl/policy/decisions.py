@@ -106,7 +106,10 @@ def opened_targets(kind: Kind, choose: Callable[[Column[int]], Condition]) -> li
     """
     opened: dict[Column[int], list[Condition]] = defaultdict(list)
     for way in kind.ways:
-        is_held = way.opens.source == _USER if way.holds is None else way.opens.source.in_(way.keys_of(_USER, _LEVEL))
+        if way.holds is None:
+            is_held = and_(way.user == _USER, way.level >= _LEVEL)
+        else:
+            is_held = way.opens.source.in_(way.keys_of(_USER, _LEVEL))
         opened[way.target].append(and_(*way.opens.at_least(_LEVEL), as_filter(is_held)))
     return [
         through_index(select(target.label("id")).where(choose(target), or_(*conditions)), target)

@@ -30,6 +30,8 @@ def open_engines(home: Flask, url: URL) -> tuple[SQLAlchemy, Engine, Engine]:
         writes.update(isolation_level="READ COMMITTED", pool_pre_ping=True)
     # Reads have a pool of their own: they never queue behind writers, and spend no round trip on BEGIN or ROLLBACK.
     reads = {**common, "url": url, "isolation_level": "AUTOCOMMIT", "skip_autocommit_rollback": True}
+    # The connection used last has the warmest cache.
+    reads["pool_use_lifo"] = True
     home.config.update(SQLALCHEMY_DATABASE_URI=url, SQLALCHEMY_ENGINE_OPTIONS=writes, SQLALCHEMY_BINDS={_READS: reads})
     extension = SQLAlchemy(home, metadata=metadata, add_models_to_shell=False)
     with home.app_context():
@@ -62,10 +64,13 @@ def _prepare(engine: Engine, seconds: int | None) -> None:
     event.listen(engine, "handle_error", failures.recognise_outage)
 
 
-def _connect_sqlite(driver: Any, options: dict[str, Any], _seconds: int | None) -> Any:
+def _connect_sqlite(driver: Any, options: dict[str, Any], seconds: int | None) -> Any:
     connection = driver(**options, timeout=BUSY_SECONDS)
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA synchronous = FULL")
+    if seconds is not None:
+        # A request's temporary tables are small. Those of an upgrade or a copy may not be.
+        connection.execute("PRAGMA temp_store = MEMORY")
     return connection
 
 

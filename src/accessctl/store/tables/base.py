@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import BigInteger, Column, Dialect, Integer, MetaData, Table, TypeDecorator
@@ -39,6 +40,8 @@ class Moment(TypeDecorator[datetime]):
         return _from_microseconds
 
 
+# Neighbours in a page often share a time: a batch, or a document that was never changed.
+@lru_cache(maxsize=8)
 def _from_microseconds(value: int | None) -> datetime | None:
     return None if value is None else _EPOCH + value * _MICROSECOND
 
