@@ -65,6 +65,10 @@ def test_lists_are_exact_across_gaps_of_every_width(api, group_count):
             for level, limit in (("read", 1), ("read", 3), ("read", 100), ("write", 2), ("manage", 1)):
                 found = client.all_pages("/access/documents", "document_ids", level=level, limit=limit)
                 assert found == world.model.allowed_ids(asker, "document", level), (asker, level, limit)
+            everything = [thing.id for thing in documents + hidden]
+            for level in ("read", "write", "manage"):
+                found = client.post("/access/filter", {"document_ids": everything, "level": level})["allowed"]
+                assert found == world.model.allowed_ids(asker, "document", level), (asker, level)
             for level, limit in (("read", 3), ("write", 7)):
                 found = [one["id"] for one in client.all_pages("/collections", "collections", level=level, limit=limit)]
                 assert found == world.model.allowed_ids(asker, "collection", level), (asker, level, limit)
@@ -79,3 +83,4 @@ def test_each_further_group_and_collection_is_listed(api):
         expected += [api.admin.document(), api.admin.document(collection_id=ann.collection())]
         api.admin.post(f"/documents/{expected[-2]}/share", {"groups": [f"g{number}"]})
         assert ann.all_pages("/access/documents", "document_ids", limit=10) == expected
+        assert ann.post("/access/filter", {"document_ids": [api.admin.document(), *expected]})["allowed"] == expected

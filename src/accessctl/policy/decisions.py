@@ -1,17 +1,11 @@
 """What a user may do with given documents or collections."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from sqlalchemy import (
-    BigInteger,
-    Column,
     ColumnElement,
-    Integer,
-    Select,
-    and_,
     bindparam,
     case,
     false,
@@ -24,14 +18,11 @@ from sqlalchemy import (
 from accessctl import limits
 from accessctl.errors import ForbiddenError, NotFoundError
 from accessctl.policy.caller import Caller
+from accessctl.policy.filtering import with_level
 from accessctl.policy.permissions import Level
-from accessctl.policy.rule import Condition, Kind, Way, level_everywhere, may_act_at
-from accessctl.store.expressions import among, as_filter, through_index
+from accessctl.policy.rule import LEVEL, USER, Condition, Kind, Way, level_everywhere, may_act_at
 from accessctl.store.prepared import Prepared
 from accessctl.store.transactions import Db
-
-_USER = bindparam("user", type_=BigInteger)
-_LEVEL = bindparam("level", type_=Integer)
 
 
 def level_columns(kind: Kind) -> list[ColumnElement[int]]:
@@ -41,16 +32,16 @@ def level_columns(kind: Kind) -> list[ColumnElement[int]]:
 
 def _level_by(way: Way, kind: Kind) -> ColumnElement[int]:
     if way.holds is None:
-        return case((way.user == _USER, way.level))
+        return case((way.user == USER, way.level))
     same_target = () if way.target is kind.table.c.id else (way.target == kind.table.c.id,)
     # Not EXISTS, which the servers turn into a read of everything that the user can reach.
-    highest = select(func.max(way.level)).where(way.user == _USER, *way.conditions, *same_target)
+    highest = select(func.max(way.level)).where(way.user == USER, *way.conditions, *same_target)
     return highest.correlate(kind.table).scalar_subquery()
 
 
 def reaches(kind: Kind) -> Condition:
     """Whether any way gives the parameter `user` the parameter `level` on a row of the kind's table."""
-    return or_(*(column >= _LEVEL for column in level_columns(kind)))
+    return or_(*(column >= LEVEL for column in level_columns(kind)))
 
 
 def highest_level(user: Caller, levels: Sequence[int | None]) -> int:
@@ -83,7 +74,7 @@ def require_level(db: Db, kind: Kind, user: Caller, target_id: int, needed: Leve
 
 
 def require_level_on_all(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], needed: Level) -> None:
-    enough = _with_level(db, kind, user, target_ids, needed)
+    enough = with_level(db, kind, user, target_ids, needed)
     for target_id in target_ids:
         if target_id not in enough:
             require_level(db, kind, user, target_id, needed)
@@ -99,42 +90,10 @@ def not_found(kind: Kind) -> NotFoundError:
     return NotFoundError(f"There is no such {kind.name}, or it is not shared with you.", code=f"{kind.name}_not_found")
 
 
-def opened_targets(kind: Kind, choose: Callable[[Column[int]], Condition]) -> list["Select[Any]"]:
-    """For each table that opens targets, the chosen ids that it opens to the parameters `user` and `level`.
-
-    The user's keys are read once, and not again for each id.
-    """
-    opened: dict[Column[int], list[Condition]] = defaultdict(list)
-    for way in kind.ways:
-        if way.holds is None:
-            is_held = and_(way.user == _USER, way.level >= _LEVEL)
-        else:
-            is_held = way.opens.source.in_(way.keys_of(_USER, _LEVEL))
-        opened[way.target].append(and_(*way.opens.at_least(_LEVEL), as_filter(is_held)))
-    return [
-        through_index(select(target.label("id")).where(choose(target), or_(*conditions)), target)
-        for target, conditions in opened.items()
-    ]
-
-
-@cache
-def _filter_statement(kind: Kind, *, everything: bool) -> Prepared:
-    if everything:
-        return Prepared(select(kind.table.c.id).where(among(kind.table.c.id, "targets")))
-    return Prepared(union_all(*opened_targets(kind, lambda target: among(target, "targets"))))
-
-
 def allowed_among(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> list[int]:
     """The ids on which the user may act at `level`, in the order given."""
-    allowed = _with_level(db, kind, user, target_ids, level) if may_act_at(user, level) else ()
+    allowed = with_level(db, kind, user, target_ids, level) if may_act_at(user, level) else ()
     return [target_id for target_id in target_ids if target_id in allowed]
-
-
-def _with_level(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> set[int]:
-    if not target_ids:
-        return set()
-    statement = _filter_statement(kind, everything=level_everywhere(user) >= level)
-    return set(db.column(statement, user=user.id, level=level.value, targets=target_ids))
 
 
 def allowed_condition(kind: Kind, user: Caller, column: ColumnElement[Any], level: Level) -> Condition:

@@ -12,13 +12,13 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
-from sqlalchemy import BigInteger, Integer, bindparam, func, literal_column, select, union, union_all
+from sqlalchemy import BigInteger, bindparam, func, literal_column, select, union, union_all
 
 from accessctl import limits
 from accessctl.policy.caller import Caller
-from accessctl.policy.decisions import opened_targets
+from accessctl.policy.filtering import opened_targets
 from accessctl.policy.permissions import Level
-from accessctl.policy.rule import Kind, level_everywhere, may_act_at
+from accessctl.policy.rule import LEVEL, USER, Kind, level_everywhere, may_act_at
 from accessctl.store.expressions import among, leading, through_index
 from accessctl.store.paging import Page, Window, page_of
 from accessctl.store.prepared import Prepared
@@ -32,7 +32,6 @@ STRETCHES = (16, 256)
 
 _MANY = -1
 _LAST_ID = -1
-_LEVEL = bindparam("level", type_=Integer)
 _COUNT = bindparam("count", type_=BigInteger)
 _AFTER, _UNTIL = bindparam("after", type_=BigInteger), bindparam("until", type_=BigInteger)
 
@@ -50,7 +49,7 @@ def reachable_ids(db: Db, kind: Kind, user: Caller, level: Level, window: Window
     if len(held) == CROWD:
         until = min(after + wanted * WALK, limits.LARGEST_ID)
         found = db.column(_walk_statement(kind, db.database.is_sqlite), after=after, until=until, count=wanted, **asked)
-        if len(found) == wanted:
+        if len(found) == wanted or until >= _last_id(held):
             return Page.cut(found, window, int)
         after, held = until, db.rows(_keys_statement(kind), count=limits.LARGEST_ID, **asked)
     found += _under_keys(db, kind, held, level, after, wanted - len(found))
@@ -59,7 +58,6 @@ def reachable_ids(db: Db, kind: Kind, user: Caller, level: Level, window: Window
 
 def _under_keys(db: Db, kind: Kind, held: Sequence[Row], level: Level, after: int, wanted: int) -> list[int]:
     keys = [sorted({key for key, link in held if link == number}) for number in range(len(kind.links))]
-    last_id = next(key for key, link in held if link == _LAST_ID) or 0
     shape = tuple(len(under) if len(under) <= MOST_BRANCHES_A_LINK else _MANY for under in keys)
     parameters: dict[str, Any] = {"level": level.value}
     for link_number, under in enumerate(keys):
@@ -68,7 +66,7 @@ def _under_keys(db: Db, kind: Kind, held: Sequence[Row], level: Level, after: in
     statement = _merge_statement(kind, shape, db.database.is_sqlite)
     found: list[int] = []
     ends = [after + wanted * stretch for stretch in STRETCHES if _MANY in shape]
-    for until in (*(end for end in ends if end < last_id), limits.LARGEST_ID):
+    for until in (*(end for end in ends if end < _last_id(held)), limits.LARGEST_ID):
         ids = db.column(statement, after=after, until=until, count=wanted - len(found), **parameters)
         # The branches for single keys know nothing of the stretch.
         found += ids[: bisect_right(ids, until)]
@@ -78,14 +76,15 @@ def _under_keys(db: Db, kind: Kind, held: Sequence[Row], level: Level, after: in
     return found
 
 
+def _last_id(held: Sequence[Row]) -> int:
+    return next((key or 0 for key, link in held if link == _LAST_ID), limits.LARGEST_ID)
+
+
 @cache
 def _keys_statement(kind: Kind) -> Prepared:
     """Each key with the number of its link, and the highest id in the store."""
-    user = bindparam("user", type_=BigInteger)
     last_id: Any = select(func.max(kind.table.c.id), literal_column(str(_LAST_ID)))
-    held = (
-        way.keys_of(user, _LEVEL).add_columns(literal_column(str(kind.links.index(way.opens)))) for way in kind.ways
-    )
+    held = (way.keys_of(USER, LEVEL).add_columns(literal_column(str(kind.links.index(way.opens)))) for way in kind.ways)
     return Prepared(union_all(last_id, *held).limit(_COUNT))
 
 
@@ -99,7 +98,7 @@ def _walk_statement(kind: Kind, for_sqlite: bool) -> Prepared:
 def _merge_statement(kind: Kind, shape: tuple[int, ...], for_sqlite: bool) -> Prepared:
     branches = []
     for link_number, (link, count) in enumerate(zip(kind.links, shape, strict=True)):
-        later = select(link.target.label("id")).where(link.target > _AFTER, *link.at_least(_LEVEL))
+        later = select(link.target.label("id")).where(link.target > _AFTER, *link.at_least(LEVEL))
         later = through_index(later, link.source)
         if count == _MANY:
             under_any = later.where(among(link.source, f"keys_{link_number}"), link.target <= _UNTIL)

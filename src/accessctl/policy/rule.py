@@ -4,9 +4,10 @@ Checks, filters, lists, explanations, `shared_with` and `visible()` are all buil
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Integer, Select, Table, bindparam, literal_column, or_, select
+from sqlalchemy import BigInteger, Column, ColumnElement, Integer, Select, Table, bindparam, literal_column, or_, select
 
 from accessctl import clock
 from accessctl.policy.caller import Caller
@@ -17,6 +18,9 @@ from accessctl.store.tables.base import Moment
 
 Condition = ColumnElement[bool]
 
+# The parameters of the statements that are built from the rule.
+USER = bindparam("user", type_=BigInteger)
+LEVEL = bindparam("level", type_=Integer)
 # Read when a statement runs, so one that was built long ago still knows the time.
 _NOW = bindparam("accessctl_now", callable_=clock.now, type_=Moment())
 
@@ -76,7 +80,7 @@ class Kind:
     grants: Table
     ways: tuple[Way, ...]
 
-    @property
+    @cached_property
     def links(self) -> tuple[Link, ...]:
         """The links that open targets. Several ways may share one."""
         return tuple(dict.fromkeys(way.opens for way in self.ways))

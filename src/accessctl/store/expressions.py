@@ -76,12 +76,12 @@ def _compile_leading(element: _Leading, compiler: SQLCompiler, **options: Any) -
 
 
 def through_index(statement: S, first: Column[int]) -> S:
-    """Hold MariaDB to the index that this column leads. Its averages mislead it about users who see much."""
+    """Hold the planner to the index that this column leads. Averages mislead it about users who see much."""
     table = first.table
-    index = next((one.name for one in table.indexes if one.columns[0] is first), "PRIMARY")
+    index = next((one.name for one in table.indexes if one.columns[0] is first), None)
     for dialect in _MARIADB_DIALECTS:
-        statement = statement.with_hint(table, f"FORCE INDEX ({index})", dialect)
-    return statement
+        statement = statement.with_hint(table, f"FORCE INDEX ({index or 'PRIMARY'})", dialect)
+    return statement if index is None else statement.with_hint(table, f"INDEXED BY {index}", "sqlite")
 
 
 def starting_from(statement: S, first: Column[int]) -> S:

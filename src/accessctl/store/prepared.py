@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import BindParameter, CompoundSelect, Dialect, Engine, Select, exc
 from sqlalchemy.dialects import sqlite
+from sqlalchemy.dialects.sqlite.base import SQLiteCompiler
 
 Convert = Callable[[Any], Any]
 
@@ -16,6 +17,16 @@ class _Compiled(NamedTuple):
     sql: str
     parameters: list[tuple[str, BindParameter[Any], Convert | None]]
     converted_columns: Sequence[tuple[int, Convert]]
+
+
+class _SqliteWithHints(SQLiteCompiler):
+    def get_from_hint_text(self, table: Any, text: str | None) -> str | None:
+        return text
+
+
+# By name, as the other two drivers take their parameters.
+_SQLITE = sqlite.dialect(paramstyle="named")
+_SQLITE.statement_compiler = _SqliteWithHints
 
 
 class Prepared:
@@ -42,9 +53,7 @@ class Prepared:
         return list(zip(*columns, strict=True))
 
     def _compile(self, dialect: Dialect) -> _Compiled:
-        # All three drivers then take their parameters by name.
-        by_name = sqlite.dialect(paramstyle="named") if dialect.name == "sqlite" else dialect
-        compiler = self.statement.compile(dialect=by_name)
+        compiler = self.statement.compile(dialect=_SQLITE if dialect.name == "sqlite" else dialect)
         parameters = {
             name: (name, parameter, parameter.type.dialect_impl(dialect).bind_processor(dialect))
             for parameter, name in compiler.bind_names.items()

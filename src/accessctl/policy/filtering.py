@@ -1,0 +1,46 @@
+"""Which of many chosen ids a user reaches. Their keys are read once, inside the database, and not for each id."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from sqlalchemy import Column, Select, and_, or_, select, union_all
+
+from accessctl.policy.caller import Caller
+from accessctl.policy.permissions import Level
+from accessctl.policy.rule import LEVEL, USER, Condition, Kind, Way, level_everywhere
+from accessctl.store.expressions import among, as_filter, through_index
+from accessctl.store.prepared import Prepared
+from accessctl.store.transactions import Db
+
+
+def with_level(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> set[int]:
+    if not target_ids:
+        return set()
+    statement = _filter_statement(kind, everything=level_everywhere(user) >= level)
+    return set(db.column(statement, targets=target_ids, level=level.value, user=user.id))
+
+
+def opened_targets(kind: Kind, choose: Callable[[Column[int]], Condition]) -> list["Select[Any]"]:
+    """For each table that opens targets, the chosen ids that it opens to USER at LEVEL."""
+    opened: dict[Column[int], list[Condition]] = defaultdict(list)
+    for way in kind.ways:
+        opened[way.target].append(and_(*way.opens.at_least(LEVEL), as_filter(_is_held(way))))
+    return [
+        through_index(select(target.label("id")).where(choose(target), or_(*conditions)), target)
+        for target, conditions in opened.items()
+    ]
+
+
+def _is_held(way: Way) -> Condition:
+    if way.holds is None:
+        return and_(way.user == USER, way.level >= LEVEL)
+    return way.opens.source.in_(way.keys_of(USER, LEVEL))
+
+
+@cache
+def _filter_statement(kind: Kind, *, everything: bool) -> Prepared:
+    if everything:
+        return Prepared(select(kind.table.c.id).where(among(kind.table.c.id, "targets")))
+    return Prepared(union_all(*opened_targets(kind, lambda target: among(target, "targets"))))
