@@ -26,7 +26,7 @@ def opened_targets(kind: Kind, choose: Callable[[Column[int]], Condition]) -> li
     """For each table that opens targets, the chosen ids that it opens to USER at LEVEL."""
     opened: dict[Column[int], list[Condition]] = defaultdict(list)
     for way in kind.ways:
-        opened[way.target].append(and_(*way.opens.at_least(LEVEL), as_filter(_is_held(way))))
+        opened[way.target].append(and_(as_filter(_is_held(way)), *way.opens.at_least(LEVEL)))
     return [
         through_index(select(target.label("id")).where(choose(target), or_(*conditions)), target)
         for target, conditions in opened.items()

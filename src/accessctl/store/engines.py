@@ -30,8 +30,8 @@ def open_engines(home: Flask, url: URL) -> tuple[SQLAlchemy, Engine, Engine]:
         writes.update(isolation_level="READ COMMITTED", pool_pre_ping=True)
     # Reads have a pool of their own: they never queue behind writers, and spend no round trip on BEGIN or ROLLBACK.
     reads = {**common, "url": url, "isolation_level": "AUTOCOMMIT", "skip_autocommit_rollback": True}
-    # The connection used last has the warmest cache.
-    reads["pool_use_lifo"] = True
+    # There is nothing to reset after a read, and the connection used last has the warmest cache.
+    reads.update(pool_reset_on_return=None, pool_use_lifo=True)
     home.config.update(SQLALCHEMY_DATABASE_URI=url, SQLALCHEMY_ENGINE_OPTIONS=writes, SQLALCHEMY_BINDS={_READS: reads})
     extension = SQLAlchemy(home, metadata=metadata, add_models_to_shell=False)
     with home.app_context():

@@ -34,7 +34,7 @@ def accepts(
             if body_schema is not None:
                 arguments |= body_schema.checked(_body_fields(request, body_schema, may_be_form=form))
             if query_schema is not None:
-                arguments |= query_schema.checked(from_url(query_schema, request.args))
+                arguments |= query_schema.checked(from_url(query_schema, request.args) if request.query_string else {})
             return view(**arguments)
 
         declare(checked, body=body_schema, query=query_schema, body_may_be_form=form)
