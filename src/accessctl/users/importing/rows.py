@@ -16,6 +16,11 @@ T = TypeVar("T")
 _NO_VALUE = {"", "-", "null", "\\n", "n/a", "#n/a"}
 _TYPOGRAPHIC = re.compile("[\u2010-\u2015\u2018-\u201f]")
 _ROUNDED_NUMBER = re.compile(r"\d[.,]\d+E\+\d\d")
+# Many applications call the column of hashes `password`. Taken as one, the hash itself would log in.
+_HASH = re.compile(
+    r"\$(2[abxy]?|argon2(id|i|d)|[156y]|pbkdf2[\w-]*|scrypt)\$.{20}"
+    r"|(pbkdf2|scrypt|argon2|bcrypt|sha\d+|md5)[\w:]*\$.*\$.{20}"
+)
 
 
 @dataclass(frozen=True)
@@ -108,6 +113,8 @@ def _email(cell: str) -> str:
 
 
 def _password(cell: str) -> str:
+    if _HASH.match(cell.strip()):
+        raise ValueError("This is a hash. Name its column password_hash.")
     if _ROUNDED_NUMBER.fullmatch(cell.strip()):
         raise ValueError("The spreadsheet has rounded this as a number. Format the column as text.")
     if has_control_characters(cell):

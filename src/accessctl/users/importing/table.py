@@ -26,7 +26,7 @@ _COLUMN_BY_LETTERS = {
     "group": "groups",
 }
 # Ignoring one of these would let in people who were shut out.
-_STATE_COLUMNS = {"active", "isactive", "enabled", "disabled", "deactivated", "deleted", "locked", "suspended"}
+_STATE_COLUMN = re.compile("activ|enabled|disabled|deleted|locked|suspended|banned|status")
 
 
 class Remark(NamedTuple):
@@ -108,7 +108,7 @@ def _check_names(header: _Header, table: Table) -> None:
     for name in [name.strip() for name in header.names if name.strip() and not _column(name)]:
         if meant := difflib.get_close_matches(_letters(name), _COLUMN_BY_LETTERS, 1, cutoff=0.85):
             problems.append(f"Rename the column {name!r} to {_COLUMN_BY_LETTERS[meant[0]]}, or remove it.")
-        elif _letters(name) in _STATE_COLUMNS:
+        elif _STATE_COLUMN.search(_letters(name)):
             problems.append(f"Every imported account is active. Remove the column {name!r}, and the unwanted rows.")
         else:
             table.notes.append(Remark(header.line, f"The column {name!r} is ignored."))
