@@ -78,7 +78,13 @@ class Upload:
             stamp = contents.stamp_of(os.stat(name, dir_fd=folder, follow_symlinks=False))
             stored.append(Measured(f"{self._home.path}/{name}", stamp, replace(draft, collection_id=collection_id)))
         _sync(folder)
-        documents = records.add(self._context, self._home.user_id, stored, uploaded=True)
+        try:
+            documents = records.add(self._context, self._home.user_id, stored, uploaded=True)
+        except UnavailableError:
+            # A stray file is reported by a scan, while a document without its file is lost for good.
+            if self._context.db.may_have_committed:
+                self._unregistered.clear()
+            raise
         self._unregistered.clear()
         return documents
 

@@ -32,6 +32,8 @@ class Db:
         self._joins_host = join_host and database.belongs_to_host
         self._connection: Connection | None = None
         self._after_commit: list[Callable[[], None]] = []
+        # After a failed write: whether COMMIT had been sent, so that a server may have applied it all the same.
+        self.may_have_committed = False
 
     @property
     def is_writing(self) -> bool:
@@ -86,6 +88,7 @@ class Db:
         attempt = 0
         while True:
             attempt += 1
+            self.may_have_committed = False
             try:
                 return self._write_in_host(work) if self._joins_host else self._write_and_commit(work)
             except exc.SQLAlchemyError as error:
@@ -135,6 +138,7 @@ class Db:
             with connection.begin():
                 begin_writing(connection)
                 result = self._run(connection, work)
+                self.may_have_committed = not database.is_sqlite
         for action in self._after_commit:
             action()
         return result
