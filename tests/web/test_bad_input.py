@@ -109,3 +109,10 @@ def test_unknown_routes_and_methods_are_problems_too(api):
     reply = api.anonymous.request("PUT", "/token")
     assert (reply.status_code, reply.json["code"]) == (405, "method_not_allowed")
     assert "POST" in reply.allow
+
+
+def test_a_question_in_the_body_of_a_get_is_not_answered_for_the_caller(api, ann):
+    for path in (f"/access/check?document_id={api.admin.document()}", "/access/documents"):
+        for body in ({"json": {"email": ann.email}}, {"data": {"email": ann.email}}):
+            assert list(api.admin.get(path, status=422, **body)["errors"]) == ["email"]
+        api.admin.get(path, {})

@@ -34,6 +34,8 @@ def accepts(
             if body_schema is not None:
                 arguments |= body_schema.checked(_body_fields(request, body_schema, may_be_form=form))
             if query_schema is not None:
+                if body_schema is None:
+                    _require_no_body(request)
                 arguments |= query_schema.checked(from_url(query_schema, request.args) if request.query_string else {})
             return view(**arguments)
 
@@ -78,6 +80,15 @@ def from_url(schema: Schema, values: "MultiDict[str, str]") -> dict[str, Any]:
             raise InvalidError.of(name, "Is given more than once.")
         data[name] = parsed if isinstance(field, Many) else parsed[0]
     return data
+
+
+def _require_no_body(request: Request) -> None:
+    """An `email` that was sent in the body of a GET, and ignored, would answer for the wrong user."""
+    if request.environ.get("CONTENT_LENGTH") or request.environ.get("HTTP_TRANSFER_ENCODING"):
+        for name in read_body(request, may_be_form=True):
+            raise InvalidError.of(
+                name[: limits.NAME_CHARACTERS], "This route takes its fields in the query string only."
+            )
 
 
 def _body_fields(request: Request, schema: Schema, *, may_be_form: bool) -> dict[str, Any]:
