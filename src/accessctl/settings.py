@@ -94,6 +94,10 @@ class Settings:
     trusted_proxies: int = _setting(0, _number(0, 10))
     cors_origins: tuple[str, ...] = _setting((), _several(_origin))
 
+    @property
+    def generated_secret_file(self) -> Path:
+        return self.data_dir / "secret_key"
+
 
 NAMES = tuple(PREFIX + setting.name.upper() for setting in fields(Settings))
 

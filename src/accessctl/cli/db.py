@@ -68,5 +68,5 @@ def copy(url: str) -> None:
 
 
 def _generated_secret(runtime: Runtime) -> Path | None:
-    path = runtime.settings.data_dir / "secret_key"
+    path = runtime.settings.generated_secret_file
     return path if runtime.settings.secret_key is None and path.exists() else None

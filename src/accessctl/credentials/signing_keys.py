@@ -27,7 +27,7 @@ def signing_keys(settings: Settings, host_config: Mapping[str, Any], *, may_gene
         # A weak fallback can never have signed one of our tokens, and must not verify one.
         previous += filter(_is_strong, map(secret_text, host_config.get("SECRET_KEY_FALLBACKS") or ()))
     elif may_generate:
-        path = settings.data_dir / "secret_key"
+        path = settings.generated_secret_file
         current = _strong(f"The secret in {path}", _kept_secret(path))
     else:
         raise SetupError(f"Set ACCESSCTL_SECRET_KEY, to the same value on every host. {_HOW_TO_MAKE_ONE}")

@@ -1,4 +1,4 @@
-"""Creates groups and changes their members. Every change takes the groups lock, so none can race into a cycle."""
+"""Creates groups and changes their members. Those changes take the groups lock, so none can race into a cycle."""
 
 from typing import Any
 

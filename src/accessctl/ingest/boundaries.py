@@ -77,7 +77,7 @@ class Boundaries:
         hosts = current_app.config.get("SECRET_KEY") if has_app_context() else None
         given = filter(None, [settings.secret_key, hosts, *settings.previous_secret_keys])
         secrets = [os.fsencode(secret_text(secret)) for secret in given]
-        generated = settings.data_dir / "secret_key"
+        generated = settings.generated_secret_file
         if os.access(generated, os.R_OK, effective_ids=True):
             secrets.append(generated.read_bytes().strip())
         return [secret for secret in secrets if len(secret) >= _SHORTEST_SECRET]

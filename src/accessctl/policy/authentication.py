@@ -84,10 +84,15 @@ def _by_key(db: Db, settings: Settings, key: str) -> Caller:
     if not rows:
         raise _invalid_key()
     key_id, scopes, last_used_at = rows[0][-3:]
-    if last_used_at is None or now - last_used_at >= LAST_USED_PRECISION:
-        _note_use(db, key_id, now)
-        # A deployment that only ever uses keys has no logins to do this.
-        sweep(db, settings.audit_retention_days)
+    is_due = last_used_at is None or now - last_used_at >= LAST_USED_PRECISION
+    # While a long write holds the database, one request waits for it, and not all.
+    if is_due and db.database.noting_key_use.acquire(blocking=False):
+        try:
+            _note_use(db, key_id, now)
+            # A deployment that only ever uses keys has no logins to do this.
+            sweep(db, settings.audit_retention_days)
+        finally:
+            db.database.noting_key_use.release()
     caller = caller_from(rows, scopes)
     caller.api_key_id = key_id
     return caller

@@ -22,6 +22,8 @@ class Database:
     writer: Engine
     reader: Engine
     belongs_to_host: bool
+    # Held by the one thread that notes a key's use.
+    noting_key_use: threading.Lock = field(default_factory=threading.Lock)
     _sqlite_writers: threading.Lock = field(default_factory=threading.Lock)
 
     @classmethod
