@@ -49,12 +49,20 @@ class Run:
 
     def send(self, case):
         """As generated, then with real ids in the path, then with real things in the fields too."""
-        self._send(case)
-        if self._make_real(case, case.path_parameters):
+        # The runs on all databases share a case, so this run's ids and addresses must not stay in it.
+        generated = case.path_parameters, case.query, case.body
+        case.path_parameters, case.query, case.body = (
+            dict(part) if isinstance(part, dict) else part for part in generated
+        )
+        try:
             self._send(case)
-        if self._make_real(case, case.query) | self._make_real(case, case.body):
-            self._make_real(case, case.path_parameters)
-            self._send(case)
+            if self._make_real(case, case.path_parameters):
+                self._send(case)
+            if self._make_real(case, case.query) | self._make_real(case, case.body):
+                self._make_real(case, case.path_parameters)
+                self._send(case)
+        finally:
+            case.path_parameters, case.query, case.body = generated
 
     def _make_real(self, case, fields):
         real = {name: self._world.value_for(name, case.path) for name in fields} if isinstance(fields, dict) else {}
