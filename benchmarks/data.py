@@ -71,6 +71,11 @@ def filename_of(document: int) -> str:
     return f"report-{document}.pdf"
 
 
+def external_id_of(document: int) -> str:
+    """In no order, like the ids of most other systems."""
+    return f"drive:{document * 2654435761 % 2**32:08x}"
+
+
 def source_of(document: int) -> str:
     return f"s3://library/{filename_of(document)}"
 

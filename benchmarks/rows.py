@@ -58,24 +58,25 @@ def write_rows(world: World, role_ids: dict[str, int], folder: Path) -> Truth:
 
     truth = Truth(world)
     with (folder / tables.documents.name).open("w") as documents:
-        columns = "id owner_id collection_id filename source metadata_json created_at updated_at revision"
+        columns = "id owner_id collection_id filename source metadata_json created_at updated_at revision external_id"
         documents.write(_line(columns.split()))
 
         def grants() -> Iterator[tuple]:
             for document in world.documents():
                 truth.note(document)
-                documents.write(_line(_document_row(document)))
+                documents.write(_line(_document_row(document, is_mirrored=bool(groups))))
                 yield from _grant_rows(document)
 
         write(tables.document_grants, _GRANT_COLUMNS, grants())
     return truth
 
 
-def _document_row(document: Document) -> tuple:
+def _document_row(document: Document, *, is_mirrored: bool) -> tuple:
     number = document.id
     texts = (data.filename_of(number), data.source_of(number), data.metadata_of(number))
     created = _CREATED + number * 10**6
-    return (number, document.owner, document.collection or NULL, *texts, created, created, 0)
+    external_id = data.external_id_of(number) if is_mirrored else NULL
+    return (number, document.owner, document.collection or NULL, *texts, created, created, 0, external_id)
 
 
 def _grant_rows(target: Document | Collection) -> list[tuple]:

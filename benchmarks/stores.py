@@ -24,7 +24,7 @@ from benchmarks.data import Shape, World
 
 KINDS = ("sqlite", "mariadb", "postgresql")
 # Raise it when the seeded data changes, so that kept stores are made again.
-DATA_VERSION = 1
+DATA_VERSION = 2
 
 _SIZE = {
     "sqlite": "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size",
