@@ -1,6 +1,7 @@
 import pytest
 
 from accessctl.store.tables import api_keys
+from tests.scim.conftest import CORE
 from tests.support.mirroring import connector, readable
 
 
@@ -33,6 +34,20 @@ def test_members_come_and_go_as_real_clients_say_it(api, directory, people):
     ]:
         assert ids_in(directory.change(group, operation)) == [one["id"] for one in expected], operation
     assert len(api.admin.get("/audit?action=group.remove_members")["events"]) == 6
+
+
+@pytest.mark.parametrize("database_kind", ["sqlite"])
+def test_members_are_those_of_the_groups_own_schema(directory, people):
+    ann, bob, cat = people
+    group, only_bob = directory.group("staff", ann), [{"value": bob["id"]}]
+    for operation, expected in [
+        ({"op": "add", "path": "urn:example:site:2.0:Group:members", "value": only_bob}, [ann]),
+        ({"op": "replace", "value": {f"{CORE}:Group": {"members": only_bob}}}, [bob]),
+        (members("add", cat) | {"path": f"{CORE}:Group:members"}, [bob, cat]),
+    ]:
+        assert ids_in(directory.change(group, operation)) == [one["id"] for one in expected], operation
+    whole = {"displayName": "staff", f"{CORE}:Group:members": only_bob}
+    assert ids_in(directory.scim("PUT", directory.path_of(group), whole)) == [bob["id"]]
 
 
 def test_a_nested_and_renamed_group_keeps_its_id_and_grants(api, directory, people, ann):
@@ -71,9 +86,10 @@ def test_a_repeat_and_a_refusal_change_nothing(api, directory, people):
 
 def test_groups_of_other_sources_never_merge_with_the_directorys(api, directory, people, ann):
     drive = connector(api, "drive")
-    drive.sync("groups", {"name": "filled", "user_emails": [ann.email]})
+    (filled,) = drive.sync("groups", {"name": "filled", "user_emails": [ann.email]})["groups"]
     drive.mirror("a", grants=[{"group": "only named"}])
     assert directory.found("Groups", 'displayName eq "filled"') == []
+    assert directory.found("Users", f'groups eq "g{filled["id"]}"') == directory.found("Users", "groups pr") == []
     directory.group("filled", status=409)
 
     (group,) = directory.scim("GET", "/Groups", filter='displayName eq "ONLY named"')["Resources"]

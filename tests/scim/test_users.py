@@ -2,6 +2,7 @@ import pytest
 
 from accessctl import limits
 from accessctl.store.tables import api_keys
+from tests.scim.conftest import CORE
 from tests.support.accounts import is_let_in, try_password
 from tests.support.api import PASSWORD, at_once
 from tests.support.mirroring import connector, readable, to
@@ -197,6 +198,45 @@ def test_when_the_second_operation_is_invalid_nothing_changes(api, directory, se
     error = directory.change(user, {"op": "replace", "path": "active", "value": False}, second, status=400)
     assert (error["scimType"], error["status"]) == (scim_type, "400")
     assert api.contents(without=[api_keys]) == before
+
+
+@sqlite_only
+def test_a_path_into_a_known_attribute_never_replaces_it(directory):
+    more = {"emails": primary("ann@example.com"), "name": {"givenName": "A"}, ENTERPRISE: {"division": "B"}}
+    user = directory.user("ann", externalId="e", **more)
+    for path in ("active.x", "userName.x", "externalId.x", "emails.x", f"{ENTERPRISE}:division.x"):
+        for verb in ("add", "remove"):
+            error = directory.change(user, {"op": verb, "path": path, "value": "v"}, status=400)
+            assert error["scimType"] == "invalidPath"
+    directory.change(user, {"op": "add", "path": "title.x", "value": "v"}, status=400)
+    directory.change(directory.group("staff"), {"op": "add", "path": "displayName.x", "value": "v"}, status=400)
+
+    paths = ("name.x", f"{ENTERPRISE}:x", "password.x", "groups.x")
+    after = directory.change(user, *({"op": "add", "path": path, "value": "v"} for path in paths))
+
+    extended = {name: user[name] | {"x": "v"} for name in ("name", ENTERPRISE)}
+    assert after == user | extended | {"meta": after["meta"]}
+
+
+@sqlite_only
+def test_a_name_with_its_schema_before_or_around_it_means_the_same(directory):
+    user, plain = directory.user("ann@example.com"), {"active": False, "password": PASSWORD}
+    for given in ({f"{CORE}:User": plain}, {f"{CORE}:user:{name}": value for name, value in plain.items()}):
+        for method, body in (
+            ("PUT", {"userName": "ann@example.com", **given}),
+            ("PATCH", {"Operations": [{"op": "replace", "value": given}]}),
+        ):
+            directory.change(user, {"op": "replace", "path": "active", "value": True})
+            after = directory.scim(method, directory.path_of(user), body)
+            assert after == user | {"active": False, "meta": after["meta"]}
+
+
+@sqlite_only
+def test_a_leaver_is_deactivated_though_a_later_account_has_their_user_name_as_its_address(api, directory):
+    user = directory.user("a.smith@example.com", emails=primary("ann@example.com"))
+    api.user("a.smith")
+    directory.change(user, {"op": "replace", "path": "active", "value": False})
+    assert account(api, user)["is_active"] is False
 
 
 def test_the_same_user_twice_at_once_makes_one_account(directory):

@@ -23,7 +23,7 @@ class Operation(NamedTuple):
 
 def checked(model: Model, given: Json) -> Json:
     """In the standard's spelling. Attributes that it does not know are kept as they are."""
-    known, unknown = _split(model, {key: value for key, value in given.items() if _plain(model, key) not in _IGNORED})
+    known, unknown = _split(model, _without_ignored(unqualified(model, given)))
     if (
         isinstance(extension := member_of(known, ENTERPRISE), dict)
         and (manager := member_of(extension, "manager")) is not None
@@ -35,7 +35,18 @@ def checked(model: Model, given: Json) -> Json:
         }
 
 
-def operations_of(message: Json) -> list[Operation]:
+def unqualified(model: Model, given: Json) -> Json:
+    """The resource's own schema may stand before a name, or around several."""
+    plain: Json = {}
+    for key, value in given.items():
+        if key.lower() == str(model.__schema__).lower() and isinstance(value, dict):
+            plain |= unqualified(model, value)
+        else:
+            plain[_plain(model, key)] = value
+    return plain
+
+
+def operations_of(model: Model, message: Json) -> list[Operation]:
     """One with no path becomes one for each of its attributes."""
     listed = member_of(message, "Operations")
     if not isinstance(listed, list) or not 0 < len(listed) <= limits.LIST_ENTRIES:
@@ -45,12 +56,12 @@ def operations_of(message: Json) -> list[Operation]:
         verb, path, value = str(member_of(one, "op")).lower(), member_of(one, "path"), member_of(one, "value")
         if verb not in ("add", "replace", "remove"):
             raise InvalidError("op must be add, replace or remove.", code="invalidSyntax")
-        if path not in (None, ""):
+        if path not in (None, "") and str(path).lower() != str(model.__schema__).lower():
             operations.append(Operation(verb, path, value))
         elif verb == "remove":
             raise InvalidError("A remove needs a path.", code="noTarget")
         elif isinstance(value, dict):
-            operations += [Operation(verb, *pair) for pair in value.items() if pair[0].lower() not in _IGNORED]
+            operations += [Operation(verb, *pair) for pair in _without_ignored(unqualified(model, value)).items()]
         else:
             raise InvalidError("With no path, the value must be an object.")
     for _, path, _ in operations:
@@ -64,7 +75,7 @@ def operations_of(message: Json) -> list[Operation]:
 def patched(model: Model, attributes: Json, operation: Operation) -> Json:
     verb, path, value = operation
     known, unknown = _split(model, attributes)
-    name = _plain(model, path)
+    name = _plain(model, path).lower()
     if name == "password":
         return attributes
     if name == "emails" and verb == "remove" and not value:
@@ -74,7 +85,8 @@ def patched(model: Model, attributes: Json, operation: Operation) -> Json:
     with refusing_as_we_do():
         target = scim.Path[model](path)  # type: ignore[valid-type]
         if target.model is None and target.resolve() is None:
-            return known | _with_unknown(unknown, target.ast, operation)
+            # It may lie inside a known attribute.
+            return checked(model, _with_unknown(model, attributes, target.ast, operation))
         resource = model.model_validate(known)
         step = {"op": "remove", "path": path} if value is None else {"op": verb, "path": path, "value": value}
         if verb == "remove" and not isinstance(value, list):
@@ -83,6 +95,11 @@ def patched(model: Model, attributes: Json, operation: Operation) -> Json:
         patch: Any = scim.PatchOp[model].model_validate(message, scim_ctx=scim.Context.RESOURCE_PATCH_REQUEST)  # type: ignore[valid-type]
         patch.patch(resource)
         return _dumped(resource) | unknown
+
+
+def is_of(model: Model, path: AttrPath) -> bool:
+    """And not of an extension."""
+    return not path.uri or path.uri.lower() == str(model.__schema__).lower()
 
 
 def as_stored(attributes: Json) -> str:
@@ -94,19 +111,24 @@ def as_stored(attributes: Json) -> str:
     return text
 
 
-def _with_unknown(unknown: Json, path: Any, operation: Operation) -> Json:
+def _with_unknown(model: Model, attributes: Json, path: Any, operation: Operation) -> Json:
     """With no schema to go by, a value is simply put at its path."""
     if not isinstance(path, AttrPath):
         raise InvalidError(f"There is no attribute {operation.path[:100]}.", code="invalidPath")
-    whole_extension = same_key(unknown, operation.path) in unknown or (path.uri and path.attr in ("User", "Group"))
-    steps = [operation.path] if whole_extension else [step for step in (path.uri, path.attr, path.sub_attr) if step]
-    return dict(_put(unknown, steps, None if operation.verb == "remove" else operation.value))
+    whole_extension = same_key(attributes, operation.path) in attributes or (
+        path.uri and path.attr in ("User", "Group")
+    )
+    extension = None if is_of(model, path) else path.uri
+    steps = [operation.path] if whole_extension else [step for step in (extension, path.attr, path.sub_attr) if step]
+    return dict(_put(attributes, steps, None if operation.verb == "remove" else operation.value))
 
 
 def _put(tree: Any, steps: list[str], value: Any) -> Any:
     if not steps:
         return tree | value if isinstance(tree, dict) and isinstance(value, dict) else value
-    tree = tree if isinstance(tree, dict) else {}
+    if not isinstance(tree, dict | None):
+        raise InvalidError(f"There is no attribute {steps[0][:100]} in a list or a plain value.", code="invalidPath")
+    tree = tree or {}
     key = same_key(tree, steps[0])
     changed = tree | {key: _put(tree.get(key), steps[1:], value)}
     return {name: inner for name, inner in changed.items() if inner not in (None, {})}
@@ -118,7 +140,12 @@ def _as_manager(value: Any) -> Any:
 
 
 def _plain(model: Model, name: str) -> str:
-    return name.lower().removeprefix(f"{model.__schema__}:".lower())
+    prefix = f"{model.__schema__}:".lower()
+    return name[len(prefix) :] if name.lower().startswith(prefix) else name
+
+
+def _without_ignored(given: Json) -> Json:
+    return {key: value for key, value in given.items() if key.lower() not in _IGNORED}
 
 
 def _split(model: Model, attributes: Json) -> tuple[Json, Json]:

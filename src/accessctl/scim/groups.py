@@ -59,18 +59,19 @@ def create(context: Context, given: Json) -> str:
 @transactional
 def replace(context: Context, scim_id: str, given: Json) -> None:
     group, wanted = _locked(context.db, scim_id), _apart_from_members(given)
-    _store(context, group, wanted, members.replace(context, group, member_of(given, "members")))
+    inside = member_of(attributes.unqualified(Group, given), "members")
+    _store(context, group, wanted, members.replace(context, group, inside))
 
 
 @transactional
 def patch(context: Context, scim_id: str, message: Json) -> None:
     group, moved = _locked(context.db, scim_id), 0
     wanted = _attributes(group)
-    for operation in attributes.operations_of(message):
+    for operation in attributes.operations_of(Group, message):
         with refusing_as_we_do():
             path = scim.Path(operation.path).ast
         attribute = path if isinstance(path, AttrPath) else getattr(path, "attr_path", None)
-        if attribute is not None and attribute.attr.lower() == "members":
+        if attribute is not None and attribute.attr.lower() == "members" and attributes.is_of(Group, attribute):
             moved += _patch_members(context, group, path, operation)
         else:
             wanted = attributes.patched(Group, wanted, operation)
@@ -111,7 +112,8 @@ def _store(context: Context, group: Row, wanted: Json, moved: int) -> None:
 
 
 def _apart_from_members(given: Json) -> Json:
-    return attributes.checked(Group, {key: value for key, value in given.items() if key.lower() != "members"})
+    plain = attributes.unqualified(Group, given)
+    return attributes.checked(Group, {key: value for key, value in plain.items() if key.lower() != "members"})
 
 
 def _name_in(wanted: Json) -> str:

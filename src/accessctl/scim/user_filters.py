@@ -11,9 +11,10 @@ from sqlalchemy import FromClause, String, and_, cast, exists, func, literal, or
 from accessctl.policy.rule import Condition
 from accessctl.scim import filters, ids
 from accessctl.scim.filters import Test
+from accessctl.scim.managed import GROUP_IS_SEEN
 from accessctl.scim.models import ENTERPRISE, Json, User, refusing_as_we_do
 from accessctl.store.expressions import among
-from accessctl.store.tables import group_members, scim_users, scim_values, subjects, users
+from accessctl.store.tables import group_members, groups, scim_users, scim_values, subjects, users
 from accessctl.store.transactions import Db
 from accessctl.text import fold
 
@@ -116,6 +117,8 @@ def _in_a_group(test: Test) -> Condition:
         own.c.user_id == users.c.id,
         group_members.c.member_id == own.c.id,
         parent.c.id == group_members.c.parent_id,
+        groups.c.id == parent.c.group_id,
+        GROUP_IS_SEEN,
     )
     return exists().where(*links, filters.on_text("g" + cast(parent.c.group_id, String), test, exact=True))
 

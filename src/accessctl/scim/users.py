@@ -39,6 +39,7 @@ _ACCOUNTS = select(
     users.c.is_active,
     users.c.service_account,
     users.c.created_at,
+    scim_users.c.user_name,
     scim_users.c.attributes_json,
     scim_users.c.is_deleted,
     scim_users.c.updated_at,
@@ -83,7 +84,7 @@ def replace(context: Context, scim_id: str, given: Json) -> None:
 
 
 def patch(context: Context, scim_id: str, message: Json) -> None:
-    operations = attributes.operations_of(message)
+    operations = attributes.operations_of(User, message)
 
     def apply(before: Json) -> Json:
         after = reduce(partial(attributes.patched, User), operations, before)
@@ -119,7 +120,9 @@ def _store(context: Context, account: Row, wanted: Json, email: str) -> None:
     db, user_name = context.db, fold(wanted.get("userName", ""))
     if not 0 < len(user_name) <= limits.EXTERNAL_ID_CHARACTERS:
         raise InvalidError.of("userName", f"Is required, and has at most {limits.EXTERNAL_ID_CHARACTERS} characters.")
-    if db.rows(_SEEN.where(among(users.c.id, set(named(db, user_name)) - {account.id}))):
+    # A later account may have this name as its address, which must not keep a leaver active.
+    is_new_name = user_name != account.user_name
+    if is_new_name and db.rows(_SEEN.where(among(users.c.id, set(named(db, user_name)) - {account.id}))):
         raise ConflictError(f"Another user has the userName {wanted['userName']}.", code="user_name_taken")
     is_active = wanted.get("active", account.is_active)
     if (email, is_active) != (account.email, account.is_active):
