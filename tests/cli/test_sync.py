@@ -88,6 +88,10 @@ def test_prune_refuses_a_file_that_is_empty_or_cut_off_anywhere(api, sync):
         ([1], "line 2: body: Must be a JSON object"),
         (folder("f", "f"), "The collection 'f' would be inside itself."),
         (document("b", collection="nowhere"), "line 2 (\"b\"): There is no collection 'nowhere'."),
+        (
+            document("b. delete[7]", collection="c. documents[0]"),
+            "line 2 (\"b. delete[7]\"): There is no collection 'c. documents[0]'.",
+        ),
     ],
 )
 def test_a_bad_line_is_named(api, sync, line, words):
@@ -109,4 +113,5 @@ def test_a_file_as_people_save_it_gives_the_same_result(sync):
     for variant in saved:
         assert "2 unchanged, 0 deleted" in sync(variant, "--prune")
     assert "line 1: This is not UTF-8" in sync(as_text([document("b")]).encode("cp1252"), exit_code=1)
+    assert "Nothing was changed" in sync(text.encode("utf-16")[:-1], exit_code=1)
     assert "1 deleted" in sync([{"type": "document", "external_id": "b", "delete": True}])

@@ -106,6 +106,8 @@ def test_what_is_ignored_or_doubtful_is_noted():
 def test_another_encoding_can_be_named():
     assert read("email\nżółw@example.com".encode("cp1250"), "cp1250")[0][0] == "żółw@example.com"
     assert refusal("email\n", "klingon") == "There is no encoding klingon."
+    for encoding in ("idna", "punycode", "undefined"):
+        assert f"This is not {encoding} text." in refusal("email\nä\n", encoding)
 
 
 def test_every_bad_row_is_named_by_its_line_and_no_cell_is_repeated():

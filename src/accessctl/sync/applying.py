@@ -97,4 +97,6 @@ def _by_line(error: AccessControlError, kept: list[Line], dropped: list[Line]) -
     def line(field: str, position: int) -> str:
         return f"line {(dropped if field == 'delete' else kept)[position].number}"
 
-    return AccessControlError(reworded(error.detail, line), code=error.code)
+    # A refusal begins with its place. What looks like one further on is part of a name.
+    first, stop, rest = error.detail.partition(". ")
+    return AccessControlError(reworded(first, line) + stop + rest, code=error.code)

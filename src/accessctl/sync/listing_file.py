@@ -48,9 +48,7 @@ class ListingFile:
 
     def read(self, file: BinaryIO) -> Iterator[None]:
         """Yields for each line, for a progress bar."""
-        buffered = io.BufferedReader(file)  # type: ignore[type-var]
-        encoding = json.detect_encoding(buffered.peek(4)[:4])
-        for number, text in enumerate(io.TextIOWrapper(buffered, encoding, errors="surrogateescape"), 1):
+        for number, text in enumerate(_lines_of(file), 1):
             # Files that were joined have a byte-order mark at each seam, and DOS programs end with Ctrl-Z.
             if text := text.strip().strip("\ufeff\x1a"):
                 try:
@@ -112,6 +110,15 @@ class ListingFile:
         self._store.executemany("INSERT OR IGNORE INTO named VALUES (?, ?)", named)
         if type_ in self._needs:
             self._needs[type_][key] = [] if is_deletion else [other for kind, other in named if kind == type_]
+
+
+def _lines_of(file: BinaryIO) -> Iterator[str]:
+    buffered = io.BufferedReader(file)  # type: ignore[type-var]
+    encoding = json.detect_encoding(buffered.peek(4)[:4])
+    try:
+        yield from io.TextIOWrapper(buffered, encoding, errors="surrogateescape")
+    except UnicodeDecodeError:
+        raise UnreadableError(f"The file is cut off, or is not {encoding} text. Nothing was changed.") from None
 
 
 def _parsed(text: str) -> tuple[str, dict[str, Any], bool]:

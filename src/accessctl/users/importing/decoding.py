@@ -26,16 +26,24 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str]:
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_encoding(raw)
     try:
-        text = raw.decode(encoding)
+        text = _decoded(raw, encoding)
     except LookupError:
         raise UnreadableError(f"There is no encoding {encoding}.") from None
+    except UnicodeError:
+        # Codecs such as idna do not say where they failed.
+        raise UnreadableError(f"This is not {encoding} text. Save the file as UTF-8.") from None
+    # Files that were joined have a mark at each seam, and DOS programs end with Ctrl-Z.
+    return re.sub("(^|(?<=[\r\n]))\ufeff+", "", text).removesuffix("\x1a"), encoding
+
+
+def _decoded(raw: bytes, encoding: str) -> str:
+    try:
+        return raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = len(_LINE_END.split(raw[: error.start].decode(encoding, "replace")))
         raise UnreadableError(
             f"line {line}: This is not {encoding} text. Save the file as UTF-8, or name its encoding with --encoding."
         ) from None
-    # Files that were joined have a mark at each seam, and DOS programs end with Ctrl-Z.
-    return re.sub("(^|(?<=[\r\n]))\ufeff+", "", text).removesuffix("\x1a"), encoding
 
 
 def _unmarked_encoding(raw: bytes) -> str:
