@@ -122,9 +122,12 @@ def test_several_documents_are_shared_at_once(office, open_tab):
     tab.open_dialog("Share selected")
     tab.fill("Add people or groups", "dana@")
     tab.dialog.get_by_role("option", name="dana@example.com").click()
+    office.admin.post("/groups", {"name": "Finance, EMEA"}, status=201)
+    tab.fill("Add people or groups", "All staff, finance, EM")
+    tab.dialog.get_by_role("option", name="Finance, EMEA").click()
     tab.press("Share")
     tab.shows("Shared 4 documents with dana@example.com")
-    assert grants(office.ann, office.notes) == {"dana@example.com": "read"}
+    assert grants(office.ann, office.notes) == dict.fromkeys(["dana@example.com", "All staff", "Finance, EMEA"], "read")
 
 
 def test_a_review_removes_one_path_after_another(office, open_tab):

@@ -24,6 +24,19 @@ def group(api, name, *members):
 
 
 @sqlite_only
+def test_a_typed_name_with_a_comma_is_not_taken_for_two_other_groups(api, ann, bob, as_ann):
+    for name in ("Sales", "EMEA", "Sales, EMEA"):
+        group(api, name)
+    for typed, meant in [
+        (f"{bob.email}, sales, emea", {bob.email, "Sales, EMEA"}),
+        ("EMEA, Sales", {"EMEA", "Sales"}),
+    ]:
+        document = ann.document()
+        as_ann.send(f"/documents/{document}/share", who=typed)
+        assert grants(ann, document).keys() == meant
+
+
+@sqlite_only
 def test_typed_and_chosen_recipients_get_the_level_and_the_last_day(api, ann, bob, as_ann):
     document = ann.document()
     group(api, "sales")

@@ -1,19 +1,23 @@
 """Checks a form with the API's schemas, and keeps what was typed for the page that shows the errors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 from werkzeug.datastructures import MultiDict
 
+from accessctl import limits
 from accessctl.errors import AccessControlError, InvalidError, UnreadableError
+from accessctl.groups.reading import find_all
+from accessctl.text import fold, is_storable
 from accessctl.web.bodies import read_body
-from accessctl.web.current import current_request
+from accessctl.web.current import current_context, current_request
 from accessctl.web.fields import Flag, Many, Number
 from accessctl.web.schemas import Input
 
 _FORM_KEY = "accessctl.console.form"
+_MOST_PARTS = 10
 RECIPIENT_ERRORS = {"user_emails": "who", "groups": "who"}
 # Some of the API's messages speak to a program.
 _REWORDED = {
@@ -99,11 +103,29 @@ def require_repeated(password: str) -> None:
 def recipients() -> dict[str, list[str]]:
     """Those chosen from the suggestions, and those typed into `who`, where an @ marks an address."""
     sent = current_form().sent
-    typed = [entry.strip() for entry in sent.get("who", "").split(",") if entry.strip()]
+    typed = [entry.strip() for entry in _entries_in(sent.get("who", "")) if entry.strip()]
     return {
         "user_emails": [*sent.getlist("user_emails"), *(entry for entry in typed if "@" in entry)],
         "groups": [*sent.getlist("groups"), *(entry for entry in typed if "@" not in entry)],
     }
+
+
+def _entries_in(text: str) -> Iterator[str]:
+    """Split at commas, but not inside a group's name, whose parts may be the names of other groups."""
+    parts, start = text.split(","), 0
+    runs = {
+        (first, end): run
+        for first in range(min(len(parts), 2 * limits.LIST_ENTRIES))
+        for end in range(first + 2, min(first + _MOST_PARTS, len(parts)) + 1)
+        if "@" not in (run := ",".join(parts[first:end])) and is_storable(run)
+    }
+    known = find_all(current_context().db, runs.values())
+    # The longest name that begins at each place.
+    ends = {first: end for (first, end), run in runs.items() if fold(run) in known}
+    while start < len(parts):
+        end = ends.get(start, start + 1)
+        yield ",".join(parts[start:end])
+        start = end
 
 
 def _checked(schema: type[Input], values: "MultiDict[str, str]", instead: Mapping[str, Any]) -> dict[str, Any]:

@@ -23,6 +23,14 @@ function showSuggestions(input, found) {
   input.removeAttribute("aria-activedescendant");
 }
 
+// A name may hold commas. A part of it that stayed in the field would name another group.
+function typedBefore(typed, name) {
+  const parts = typed.split(",").slice(0, -1);
+  const ownParts = name.toLowerCase().split(",").slice(0, -1).map((part) => part.trim());
+  while (ownParts.includes(parts.at(-1)?.trim().toLowerCase())) parts.pop();
+  return parts.map((part) => `${part},`).join("");
+}
+
 function choose(input, { kind, name }) {
   const chips = input.closest(".chips");
   if (chips) {
@@ -32,7 +40,7 @@ function choose(input, { kind, name }) {
     chip.querySelector("button").ariaLabel = `Take ${name} off the list`;
     input.before(chip);
   }
-  input.value = chips ? input.value.slice(0, typedStart(input)) : name;
+  input.value = chips ? typedBefore(input.value, name) : name;
   showSuggestions(input, []);
 }
 
