@@ -21,7 +21,7 @@ from accessctl.store.tables import COLLECTIONS_LOCK, ancestry, collection_grants
 from accessctl.store.transactions import Row
 from accessctl.text import search_name
 
-__all__ = ["change", "change_all", "create", "create_all", "get", "list_collections", "remove", "remove_all", "rename"]
+__all__ = ["change", "change_all", "create", "create_all", "get", "list_collections", "remove", "remove_all"]
 
 _DOCUMENTS_A_STATEMENT = 20_000
 
@@ -53,10 +53,6 @@ def create_all(context: Context, owner_id: int, drafts: Sequence[Mapping[str, An
         for one, draft in zip(ids, drafts, strict=True)
     )
     return ids
-
-
-def rename(context: Context, collection_id: int, name: str) -> Row:
-    return change(context, collection_id, name=name)
 
 
 @transactional

@@ -30,13 +30,13 @@ __all__ = [
     "add_members",
     "create",
     "create_all",
+    "delete_subjects",
     "find",
     "list_groups",
     "list_members",
     "remove",
     "remove_all",
     "remove_members",
-    "remove_subjects",
     "rename",
 ]
 
@@ -84,14 +84,14 @@ def remove_all(context: Context, found: Sequence[Row]) -> None:
     """The caller holds the groups lock."""
     db, subject_ids = context.db, [group.subject_id for group in found]
     affected = nesting.users_counting_as(db, subject_ids)
-    remove_subjects(db, subject_ids)
+    delete_subjects(db, subject_ids)
     for column in (scim_groups.c.group_id, groups.c.id):
         db.execute(delete(column.table).where(among(column, [group.id for group in found])))
     nesting.rebuild_memberships(db, affected)
     context.audit_all(Event("group.delete", f"group:{group.name}") for group in found)
 
 
-def remove_subjects(db: Db, subject_ids: Sequence[int]) -> None:
+def delete_subjects(db: Db, subject_ids: Sequence[int]) -> None:
     """With every grant and membership that names them."""
     change_log.delete_grants(db, among(document_grants.c.subject_id, subject_ids))
     either_side = (group_members.c.parent_id, group_members.c.member_id)

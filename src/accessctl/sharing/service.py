@@ -10,7 +10,7 @@ from accessctl import clock, limits
 from accessctl.context import Context, transactional
 from accessctl.errors import InvalidError
 from accessctl.policy import decisions
-from accessctl.policy.audience import Audience, audience_of, owner_of
+from accessctl.policy.audience import owner_of
 from accessctl.policy.caller import load_user
 from accessctl.policy.permissions import Level, Permission
 from accessctl.policy.readers import Reader, readers_of
@@ -91,11 +91,6 @@ def set_grants(
     labels = {**labels_of(db, {subject for _, subject in before} - labels.keys()), **labels}
     after = {pair: terms for pair, terms in exact.items() if pair[0] in differing}
     return grants.replace(context, kind, before, after, labels, new)
-
-
-def audience(context: Context, kind: Kind, target_id: int) -> Audience:
-    decisions.require_level(context.db, kind, context.caller, target_id, Level.READ)
-    return audience_of(context.db, kind, target_id)
 
 
 def list_readers(

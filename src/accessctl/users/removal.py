@@ -6,7 +6,7 @@ from accessctl import clock
 from accessctl.auth import factors, throttle
 from accessctl.context import Context, transactional
 from accessctl.errors import ConflictError, ForbiddenError, InvalidError
-from accessctl.groups.service import remove_subjects
+from accessctl.groups.service import delete_subjects
 from accessctl.policy.admins import keeping_an_admin
 from accessctl.policy.caller import Caller, load_user
 from accessctl.policy.rule import COLLECTION, DOCUMENT
@@ -44,7 +44,7 @@ def remove(context: Context, email: str, transfer_to: str | None = None) -> None
         db.lock(users, user.id)
         _pass_on(context, user, heir)
         (subject_id,) = db.column(select(subjects.c.id).where(subjects.c.user_id == user.id))
-        remove_subjects(db, [subject_id])
+        delete_subjects(db, [subject_id])
         for table in (
             memberships,
             user_roles,

@@ -7,7 +7,7 @@ from sqlalchemy import delete, select, update
 from accessctl import clock
 from accessctl.context import Context, Event
 from accessctl.groups import nesting
-from accessctl.groups.service import remove_subjects
+from accessctl.groups.service import delete_subjects
 from accessctl.policy.rule import COLLECTION, DOCUMENT, Kind
 from accessctl.policy.terms import Terms
 from accessctl.store import change_log, pairs
@@ -44,7 +44,7 @@ def adopt(context: Context, user_id: int, email: str) -> None:
         members = (group_members.c.member_id, group_members.c.parent_id)
         inside = pairs.read(db, *members, [own, waited])
         pairs.replace(db, *members, inside, {(own, group) for _, group in inside})
-        remove_subjects(db, [waited])
+        delete_subjects(db, [waited])
         _take_effect(context, {email: user_id})
 
 
