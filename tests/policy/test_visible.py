@@ -4,6 +4,8 @@ import pytest
 from sqlalchemy import BigInteger, Column, Integer, MetaData, Table, delete, func, insert, select
 
 from accessctl import AccessControlError, visible
+from accessctl.policy.visibility import FEW_TARGETS
+from tests.support import bulk
 
 chunks = Table("chunks", MetaData(), Column("rank", Integer), Column("document_id", BigInteger))
 
@@ -48,6 +50,16 @@ def test_it_filters_inside_the_hosts_query(api, run, ann):
     other = chunks.alias()
     assert run(select(func.min(other.c.rank)).where(visible(other.c.document_id, user=ann.email))) == [4]
     assert run(delete(chunks).where(visible(column, "write", ann.email))) == 1
+
+
+def test_a_user_who_reaches_thousands_sees_no_more_than_those(api, run, ann):
+    many = bulk.ten_thousand_documents(api, ann, first_id=api.admin.document() + 1_000)
+    run(insert(chunks).values([(7, many[0]), (8, many[-1]), (9, many[-1] + 1)]))
+
+    assert len(many) > FEW_TARGETS
+    assert run(ranks(visible(chunks.c.document_id, user=ann.email))) == [4, 5, 6, 7, 8]
+    assert run(ranks(visible(chunks.c.document_id, user=ann.email), chunks.c.rank > 5)) == [6, 7, 8]
+    assert run(delete(chunks).where(visible(chunks.c.document_id, "write", ann.email))) == 3
 
 
 def test_grants_are_read_when_the_query_runs(api, run, ann):

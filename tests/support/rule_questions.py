@@ -7,7 +7,10 @@ from itertools import pairwise
 from sqlalchemy import select
 
 from accessctl import visible
-from accessctl.store.tables import documents
+from accessctl.policy import visibility
+from accessctl.policy.permissions import Level
+from accessctl.policy.rule import DOCUMENT
+from accessctl.store.tables import documents, users
 from tests.support.following import Follower
 from tests.support.rule_model import EVERYONE, LEVELS, PERMISSION_FOR, Asker, Grant, Path, rank
 
@@ -100,6 +103,12 @@ class Questions:
             statement = select(documents.c.id).where(visible(documents.c.id, level, *who.values()))
         with self.api.runtime.database.reader.connect() as connection:
             found = sorted(connection.scalars(statement))
+            # No user of these worlds reaches enough for `visible` to choose its other form.
+            if asker.scopes is None and self.dice.random() < 0.3:
+                forms = (visibility.in_one_list, visibility.in_any_way)
+                user_id = connection.scalar(select(users.c.id).where(users.c.email == asker.email))
+                one, other = (form(DOCUMENT, user_id, documents.c.id, Level.parse(level)) for form in forms)
+                assert not connection.scalars(select(documents.c.id).where(one != other)).all(), (asker, level)
         assert found == self.model.allowed_ids(asker, "document", level), (asker, level)
 
     def id_list(self, asker, level):

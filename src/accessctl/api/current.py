@@ -8,7 +8,7 @@ from werkzeug.local import LocalProxy
 
 from accessctl.api.arguments import LevelName, UserLike, as_level, as_user, host_context
 from accessctl.errors import SetupError
-from accessctl.policy import decisions
+from accessctl.policy import visibility
 from accessctl.policy.caller import Caller
 from accessctl.policy.rule import DOCUMENT
 from accessctl.web.current import authenticated_context
@@ -29,4 +29,4 @@ def visible(
     if current_app.extensions.get("sqlalchemy", ours) is not ours:
         raise SetupError("visible() needs accessctl's tables in the host's database. Unset ACCESSCTL_DATABASE_URL.")
     asked = as_user(context, current_user if user is None else user)
-    return decisions.allowed_condition(DOCUMENT, asked, cast(Any, column), as_level(level))
+    return visibility.allowed_condition(context.db, DOCUMENT, asked, cast(Any, column), as_level(level))

@@ -2,18 +2,8 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
-from sqlalchemy import (
-    ColumnElement,
-    bindparam,
-    case,
-    false,
-    func,
-    or_,
-    select,
-    union_all,
-)
+from sqlalchemy import ColumnElement, bindparam, case, func, or_, select
 
 from accessctl import limits
 from accessctl.errors import ForbiddenError, NotFoundError
@@ -123,23 +113,6 @@ def allowed_among(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], l
     db.database.count("allowed", len(kept))
     db.database.count("denied", len(target_ids) - len(kept))
     return kept
-
-
-def allowed_condition(kind: Kind, user: Caller, column: ColumnElement[Any], level: Level) -> Condition:
-    """The rule as a condition on any column of ids.
-
-    It is `column IN (...)`: a correlated EXISTS would be true for every row if the column's table
-    were missing from the enclosing query.
-    """
-    if not may_act_at(user, level):
-        return false()
-    if level_everywhere(user) >= level:
-        return column.in_(select(kind.table.c.id).correlate(None))
-    reached = (
-        select(way.target).where(way.user == user.id, way.level >= level.value, *way.conditions).correlate(None)
-        for way in kind.ways
-    )
-    return column.in_(union_all(*reached))
 
 
 def _is_id(number: int) -> bool:

@@ -14,12 +14,23 @@ from accessctl.store.expressions import among, as_filter, through_index
 from accessctl.store.prepared import Prepared
 from accessctl.store.transactions import Db
 
+# Up to here, SQLite is quicker to look for each id under each key than to visit each id's own rows.
+FEW_KEYS = 8
+
 
 def with_level(db: Db, kind: Kind, user: Caller, target_ids: Sequence[int], level: Level) -> set[int]:
     if not target_ids:
         return set()
-    statement = _filter_statement(kind, everything=level_everywhere(user) >= level)
+    statement = _filter_statement(kind, db.database.is_sqlite, everything=level_everywhere(user) >= level)
     return set(db.column(statement, targets=target_ids, level=level.value, user=user.id))
+
+
+def numbered_keys(kind: Kind) -> list["Select[Any]"]:
+    """Each key that USER holds at LEVEL, with the number of its link."""
+    return [
+        way.keys_of(USER, LEVEL).add_columns(literal_column(str(kind.links.index(way.opens))).label("link"))
+        for way in kind.ways
+    ]
 
 
 def opened_targets(kind: Kind, choose: Callable[[Column[int]], Condition]) -> list["Select[Any]"]:
@@ -63,7 +74,21 @@ def _has_held_ancestor(collection: Column[int], below: Link, ways: Sequence[Way]
 
 
 @cache
-def _filter_statement(kind: Kind, *, everything: bool) -> Prepared:
+def _filter_statement(kind: Kind, for_sqlite: bool, *, everything: bool) -> Prepared:
     if everything:
         return Prepared(select(kind.table.c.id).where(among(kind.table.c.id, "targets")))
-    return Prepared(union_all(*opened_targets(kind, lambda target: among(target, "targets"))))
+    if not for_sqlite:
+        return Prepared(union_all(*opened_targets(kind, lambda target: among(target, "targets"))))
+    # Both plans stand in one statement, and the one that does not suit the user is given nothing to look for.
+    held = union_all(*numbered_keys(kind)).limit(FEW_KEYS + 1).cte("accessctl_held")
+    has_few = select(func.count()).select_from(held).correlate(None).scalar_subquery() <= FEW_KEYS
+    under_each_key = [
+        through_index(select(link.target), link.source).where(
+            link.source.in_(select(held.c[0]).where(held.c.link == number, has_few)),
+            among(link.target, "targets"),
+            *link.at_least(LEVEL),
+        )
+        for number, link in enumerate(kind.links)
+    ]
+    at_each_id = opened_targets(kind, lambda target: among(target, "targets", only_if=~has_few))
+    return Prepared(union_all(*under_each_key, *at_each_id))

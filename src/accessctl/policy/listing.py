@@ -16,9 +16,9 @@ from sqlalchemy import BigInteger, bindparam, func, literal_column, select, unio
 
 from accessctl import limits
 from accessctl.policy.caller import Caller
-from accessctl.policy.filtering import opened_targets
+from accessctl.policy.filtering import numbered_keys, opened_targets
 from accessctl.policy.permissions import Level
-from accessctl.policy.rule import LEVEL, USER, Kind, level_everywhere, may_act_at
+from accessctl.policy.rule import LEVEL, Kind, level_everywhere, may_act_at
 from accessctl.store.expressions import among, leading, through_index
 from accessctl.store.paging import Page, Window, page_of
 from accessctl.store.prepared import Prepared
@@ -84,8 +84,7 @@ def _last_id(held: Sequence[Row]) -> int:
 def _keys_statement(kind: Kind) -> Prepared:
     """Each key with the number of its link, and the highest id in the store."""
     last_id: Any = select(func.max(kind.table.c.id), literal_column(str(_LAST_ID)))
-    held = (way.keys_of(USER, LEVEL).add_columns(literal_column(str(kind.links.index(way.opens)))) for way in kind.ways)
-    return Prepared(union_all(last_id, *held).limit(_COUNT))
+    return Prepared(union_all(last_id, *numbered_keys(kind)).limit(_COUNT))
 
 
 @cache

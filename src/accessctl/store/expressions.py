@@ -14,6 +14,7 @@ from sqlalchemy import (
     Text,
     any_,
     bindparam,
+    case,
     cast,
     func,
     literal,
@@ -55,10 +56,15 @@ class _Among(FunctionElement[bool]):
     inherit_cache = True
 
 
-def among(column: ColumnElement[Any], ids: str | Iterable[int]) -> ColumnElement[bool]:
-    """`column IN ids` with a single parameter, however many ids there are. A string names that parameter."""
+def among(
+    column: ColumnElement[Any], ids: str | Iterable[int], only_if: ColumnElement[bool] | None = None
+) -> ColumnElement[bool]:
+    """`column IN ids` with a single parameter, however many ids there are. A string names that parameter.
+
+    `only_if` is for SQLite alone, which would test it for each id if it stood beside this.
+    """
     values = bindparam(ids, type_=_IdList()) if isinstance(ids, str) else bindparam(None, list(ids), type_=_IdList())
-    return _Among(column, values).as_comparison(1, 2)
+    return _Among(column, values if only_if is None else case((only_if, values))).as_comparison(1, 2)
 
 
 @compiles(_Among)
