@@ -1,8 +1,9 @@
+import json
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
-from marshmallow import Schema, fields
+from marshmallow import fields
 
 from accessctl.policy.permissions import Level
 from accessctl.web.fields import Cursor, Time, level_field
@@ -38,6 +39,20 @@ FULL = {
 
 @pytest.mark.parametrize("source", [FULL, SimpleNamespace(**FULL), {"level": None, "flag": None}, {}])
 def test_a_reply_holds_what_marshmallow_would_give_and_no_more(source):
-    dumped = Sample().dump(source)
-    assert dumped == Schema.dump(Sample(), source)
-    assert "secret" not in repr(dumped)
+    body = Sample().as_json(source)
+    assert json.loads(body) == Sample().dump(source)
+    assert b"secret" not in body
+
+
+@pytest.mark.parametrize("name", ["ascii", "Zo\u00eb"])
+@pytest.mark.parametrize(
+    ("moment", "text"),
+    [
+        (MOMENT, "2030-01-31T00:00:00Z"),
+        (MOMENT.replace(microsecond=1_000), "2030-01-31T00:00:00.001000Z"),
+        (datetime.max.replace(tzinfo=UTC), "9999-12-31T23:59:59.999999Z"),
+    ],
+)
+def test_both_encoders_spell_a_time_alike(name, moment, text):
+    body = Sample().as_json({"label": name, "inner": [SimpleNamespace(at=moment, password_hash="secret")]})
+    assert json.loads(body.decode("ascii")) == {"name": name, "inner": [{"at": text}], "status": "success"}

@@ -52,12 +52,12 @@ def get(context: Context, document_id: int) -> Document:
     level = 0 if row is None else decisions.highest_level(context.caller, row[len(_COLUMNS) :])
     if not decisions.counted(context.db, level > 0):
         raise decisions.not_found(DOCUMENT)
-    return _document(row)
+    return _documents([row])[0]
 
 
 def load(db: Db, document_ids: Sequence[int]) -> list[Document]:
     """In id order, and with no check: for ids on which the rule has been asked already."""
-    return [_document(row) for row in db.rows(_BY_IDS, ids=document_ids)]
+    return _documents(db.rows(_BY_IDS, ids=document_ids))
 
 
 def list_documents(
@@ -76,7 +76,9 @@ def list_documents(
     return page.holding(load(db, page.entries))
 
 
-def _document(row: Row) -> Document:
-    stored_metadata = row[_METADATA]
-    metadata = _read_json(stored_metadata)[0] if stored_metadata else {}
-    return Document._make((*row[:_METADATA], metadata, row[_METADATA + 1]))
+def _documents(rows: Sequence[Row]) -> list[Document]:
+    if not rows:
+        return []
+    columns: list[Any] = list(zip(*rows, strict=True))[: len(_COLUMNS)]
+    columns[_METADATA] = [_read_json(stored)[0] if stored else {} for stored in columns[_METADATA]]
+    return list(map(Document._make, zip(*columns, strict=True)))

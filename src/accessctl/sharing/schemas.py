@@ -1,6 +1,6 @@
 from typing import Any
 
-from marshmallow import Schema, fields, validate
+from marshmallow import fields, validate
 
 from accessctl.groups.schemas import Members
 from accessctl.policy.permissions import Level
@@ -66,7 +66,7 @@ GrantPage = page_reply("GrantPage", "grants", Grant)
 ReaderPage = page_reply("ReaderPage", "readers", Reader)
 
 
-def audience_reply(kind: Kind, *, after_change: bool) -> type[Schema]:
+def audience_reply(kind: Kind, *, after_change: bool) -> type[Reply]:
     """After a change the audience is optional, since one who drops their own grant may have no right to see it."""
     shown: dict[str, fields.Field[Any]] = {
         f"{kind.name}_id": fields.Integer(required=True),
@@ -76,4 +76,4 @@ def audience_reply(kind: Kind, *, after_change: bool) -> type[Schema]:
     }
     if after_change:
         shown["status"] = fields.Constant("success", metadata={"type": "string"})
-    return Reply.from_dict(shown, name=f"{kind.name.title()}{'Sharing' if after_change else 'Access'}")
+    return Reply.named(shown, name=f"{kind.name.title()}{'Sharing' if after_change else 'Access'}")

@@ -3,7 +3,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, ClassVar
 
-from marshmallow import Schema, ValidationError, fields, validates_schema
+from marshmallow import ValidationError, fields, validates_schema
 
 from accessctl import limits
 from accessctl.errors import InvalidError
@@ -165,13 +165,13 @@ class GroupSync(_Call):
     delete = Many(GroupName())
 
 
-def _report(kind: str, key: str) -> type[Schema]:
+def _report(kind: str, key: str) -> type[Reply]:
     outcome: dict[str, fields.Field[Any]] = {
         key: fields.String(attribute="key", required=True),
         "id": fields.Integer(required=True),
         "result": fields.String(required=True, metadata={"enum": ["created", "updated", "unchanged"]}),
     }
-    entry = fields.Nested(Reply.from_dict(outcome, name=f"{kind.title()}Outcome"))
+    entry = fields.Nested(Reply.named(outcome, name=f"{kind.title()}Outcome"))
     report: dict[str, fields.Field[Any]] = {
         f"{kind}s": fields.List(entry, attribute="outcomes", required=True),
         "deleted": fields.Integer(required=True, metadata={"description": "How many of `delete` existed."}),
@@ -180,7 +180,7 @@ def _report(kind: str, key: str) -> type[Schema]:
         ),
         "new_groups": fields.List(fields.String(), required=True),
     }
-    return Reply.from_dict(report, name=f"{kind.title()}SyncReport")
+    return Reply.named(report, name=f"{kind.title()}SyncReport")
 
 
 class Mirrored(Reply):

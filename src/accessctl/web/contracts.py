@@ -1,13 +1,10 @@
 """The decorators that give a view its checked input, and turn its result into a reply."""
 
-import json
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from functools import wraps
 from typing import Any
 
-import orjson
 from flask import Request, Response, after_this_request
 from marshmallow import Schema
 from werkzeug.datastructures import MultiDict
@@ -19,10 +16,9 @@ from accessctl.web.bodies import has_body, read_body
 from accessctl.web.current import current_request
 from accessctl.web.declarations import View, declare
 from accessctl.web.fields import FromUrl, Many
-from accessctl.web.schemas import Input
+from accessctl.web.schemas import Input, Reply
 
 _MINIMAL = re.compile(r'(^|,)\s*return\s*=\s*"?minimal"?\s*($|[,;])', re.IGNORECASE)
-_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def accepts(
@@ -49,7 +45,7 @@ def accepts(
     return decorate
 
 
-def replies(schema: type[Schema], status: int = 200, *, errors: tuple[int, ...] = ()) -> Callable[[View], View]:
+def replies(schema: type[Reply], status: int = 200, *, errors: tuple[int, ...] = ()) -> Callable[[View], View]:
     """`errors` lists the statuses that the service can end in, for the OpenAPI document."""
     reply_schema = schema()
 
@@ -57,22 +53,12 @@ def replies(schema: type[Schema], status: int = 200, *, errors: tuple[int, ...] 
         @wraps(view)
         def replying(**arguments: Any) -> Response:
             require_possible_path(current_request())
-            body = _as_json(reply_schema.dump(view(**arguments)))
-            return Response(body, status, content_type="application/json")
+            return Response(reply_schema.as_json(view(**arguments)), status, content_type="application/json")
 
         declare(replying, reply=reply_schema, status=status, errors=errors)
         return replying
 
     return decorate
-
-
-def _as_json(reply: Any) -> bytes:
-    """Always ASCII, since some clients read JSON that names no charset as Latin-1."""
-    # orjson is several times as fast, but escapes nothing, and refuses an integer of over 64 bits.
-    with suppress(TypeError):
-        if (body := orjson.dumps(reply, option=orjson.OPT_APPEND_NEWLINE)).isascii():
-            return body
-    return (_encode(reply) + "\n").encode()
 
 
 def prefers_minimal() -> bool:

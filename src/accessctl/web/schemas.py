@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from marshmallow import Schema, ValidationError, fields, post_load
 
@@ -10,7 +10,7 @@ from accessctl import limits
 from accessctl.errors import InvalidError
 from accessctl.store.paging import Window
 from accessctl.web.cursors import StreamCursor
-from accessctl.web.dumping import Convert, dumper
+from accessctl.web.dumping import Dumper, as_json
 from accessctl.web.fields import Cursor, Number, Search
 
 _MOST_ERRORS = 20
@@ -55,13 +55,17 @@ def _flatten(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, 
 class Reply(Schema):
     """Only the fields that it names leave the server."""
 
-    def dump(self, obj: Any, *, many: bool | None = None) -> Any:
+    @classmethod
+    def named(cls, named_fields: dict[str, fields.Field[Any]], name: str) -> "type[Reply]":
+        return cast(type[Reply], cls.from_dict(named_fields, name=name))
+
+    def as_json(self, source: Any) -> bytes:
         """Takes an object that has every field, or a dict that may lack some. Dump hooks are not run."""
-        return list(map(self._dump_one, obj)) if (self.many if many is None else many) else self._dump_one(obj)
+        return as_json(self._dumper.one(source))
 
     @cached_property
-    def _dump_one(self) -> Convert:
-        return dumper(self)
+    def _dumper(self) -> Dumper:
+        return Dumper(self)
 
 
 class Message(Reply):
@@ -82,15 +86,15 @@ class SearchQuery(PageQuery):
     search = Search(metadata={"description": "A part of the name or address."})
 
 
-def page_reply(name: str, plural: str, entry: type[Reply] | fields.Field[Any]) -> type[Schema]:
+def page_reply(name: str, plural: str, entry: type[Reply] | fields.Field[Any]) -> type[Reply]:
     """The schema of a `Page`."""
     entries = entry if isinstance(entry, fields.Field) else fields.Nested(entry)
-    return Reply.from_dict(
+    return Reply.named(
         {
             plural: fields.List(entries, attribute="entries", required=True),
             "next_cursor": Cursor(attribute="next_after", required=True, allow_none=True),
         },
-        name=name,
+        name,
     )
 
 
@@ -99,13 +103,13 @@ class StreamQuery(Input):
     cursor = StreamCursor("That of the reply before.", load_default=None)
 
 
-def stream_reply(name: str, plural: str, entry: type[Reply]) -> type[Schema]:
+def stream_reply(name: str, plural: str, entry: type[Reply]) -> type[Reply]:
     """The schema of a `Stretch`."""
-    return Reply.from_dict(
+    return Reply.named(
         {
             plural: fields.List(fields.Nested(entry), attribute="entries", required=True),
             "cursor": StreamCursor("Keep it, and ask again with it.", attribute="place", required=True),
             "has_more": fields.Boolean(required=True, metadata={"description": "Whether to ask again at once."}),
         },
-        name=name,
+        name,
     )
