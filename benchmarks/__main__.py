@@ -11,7 +11,7 @@ import click
 from sqlalchemy.exc import OperationalError
 
 from accessctl.errors import SetupError
-from benchmarks import console, data, growth, logins, mirroring, report, retrieval, scim, stores, writes
+from benchmarks import console, data, growth, host_queries, logins, mirroring, report, retrieval, scim, stores, writes
 from benchmarks.errors import BenchmarkError
 from benchmarks.options import Options
 from benchmarks.peers import comparison
@@ -20,6 +20,7 @@ ROOT = Path(__file__).parents[1]
 PARTS = {
     "peers": comparison.run,
     "growth": growth.run,
+    "visible": host_queries.run,
     "writes": writes.run,
     "console": console.run,
     "logins": logins.run,
@@ -56,7 +57,7 @@ _COUNT = click.IntRange(min=1)
     "databases",
     multiple=True,
     type=click.Choice(stores.KINDS),
-    help="Where `growth`, `writes` and `console` run. May be repeated. By default SQLite, and the servers"
+    help="Where the parts that compare databases run. May be repeated. By default SQLite, and the servers"
     " that TEST_MARIADB_URL and TEST_POSTGRESQL_URL name, where it makes databases of its own.",
 )
 @click.option(
@@ -77,7 +78,7 @@ def main(parts: tuple[str, ...], drop: bool, databases: tuple[str, ...], **chose
             raise click.ClickException(f"Set {stores.server_variable(kind)} to the URL of a {kind} server.")
     kinds = tuple(kind for kind in stores.KINDS if (kind in databases if databases else stores.is_available(kind)))
     options = Options(databases=kinds, **chosen)
-    if not databases and (drop or not parts or {"growth", "writes", "console"} & set(parts)):
+    if not databases and (drop or not parts or set(parts) - {"peers", "logins", "retrieval", "ingest"}):
         for kind in sorted(set(stores.KINDS) - set(kinds)):
             report.progress(f"Leaving out {kind}: {stores.server_variable(kind)} is not set.")
     try:

@@ -1,58 +1,26 @@
 """accessctl alone, in a store and in one ten times its size, on each database."""
 
 import statistics
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from contextlib import ExitStack
 from random import Random
 from typing import Any
 
 from accessctl import limits
 from benchmarks import data, processes, report, stores
-from benchmarks.client import TimedConnection, send
+from benchmarks.cases import Case
+from benchmarks.client import send
 from benchmarks.errors import BenchmarkError
 from benchmarks.options import Options
 from benchmarks.processes import Server
 from benchmarks.product import WORKER_MIB, Accessctl, page_request
 from benchmarks.questions import PAGE, Question, Reader
+from benchmarks.search_cases import DocumentTags, ExternalFilter, UserTags
 
 MOST_FOR_SIZE = 1.5
-MOST_OVER_SQLITE = 3
+MOST_OVER_SQLITE = 2.5
 
-# In a round, each case has several turns. A turn ends after so many requests or so much time.
-_TURNS, _TURN_REQUESTS, _TURN_SECONDS = 3, 20, 0.1
-
-
-@dataclass
-class Case:
-    """One user's request to one store. `cursor` leads to the last page."""
-
-    product: Accessctl
-    server: Server
-    reader: Reader
-    token: str
-    question: Question
-    cursor: str | None = None
-    seconds: list[float] = field(default_factory=list)
-
-    @property
-    def row(self) -> tuple[str, str]:
-        shape, user = self.product.store.shape, self.reader.user
-        who = f"in {shape.grouped_is_in} groups" if user == data.GROUPED else f"sees {len(self.reader.readable):,}"
-        page = f", {'last' if self.cursor else 'first'} page" if self.question.is_page else ""
-        return who, self.question.label + page
-
-    def take_turn(self, random: Random, most_requests: int) -> None:
-        """Each request is about newly drawn documents, or the databases' caches would hide the store's size."""
-        exchanges = []
-        with closing(TimedConnection(self.server.port)) as connection:
-            # The first request opens the connection, and is not counted.
-            while len(exchanges) <= most_requests and sum(spent for *_, spent in exchanges[1:]) < _TURN_SECONDS:
-                about = self.reader.readable[-PAGE:] if self.cursor else self.reader.draw(self.question, random)
-                request = self.product.request(self.question, self.reader.user, about, self.cursor)
-                exchanges.append((about, *connection.exchange(request.encoded(self.token))))
-        for about, reply, _ in exchanges:
-            self.product.require_true(self.question, self.reader, about, reply)
-        self.seconds += [spent for *_, spent in exchanges[1:]]
+# In a round, each case has several turns of at most so many requests.
+_TURNS, _TURN_REQUESTS = 3, 20
 
 
 def run(options: Options) -> dict[str, Any]:
@@ -100,15 +68,18 @@ def judge(milliseconds: list[float], on_sqlite: list[float] | None) -> dict[str,
 
 def _checked_cases(product: Accessctl, server: Server) -> list[Case]:
     report.progress(f"Checking the replies on {product.store.folder.name}")
-    cases = []
+    cases, admin_token = [], product.log_in(server, data.email_of(data.ADMIN))
     for user, readable in product.store.readable().items():
         reader = Reader(user, readable, product.store.shape.documents)
         token = product.log_in(server, reader.email)
         product.require_refusals(server, reader, token)
         cursor = _walk_to_last_page(server, reader, token)
-        cases += [Case(product, server, reader, token, question) for question in Question]
-        if cursor:
-            cases += [Case(product, server, reader, token, one, cursor) for one in Question if one.is_page]
+        asker = (product, server, reader, token, admin_token)
+        cases += [Case(*asker, question) for question in Question]
+        cases += [Case(*asker, one, cursor) for one in Question if one.is_page and cursor]
+        cases += [ExternalFilter(*asker), UserTags(*asker)]
+        if user == data.MANY:
+            cases.append(DocumentTags(*asker))
     return cases
 
 

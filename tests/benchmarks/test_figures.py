@@ -39,7 +39,7 @@ def test_side_by_side_targets():
 
 @pytest.mark.parametrize(
     ("milliseconds", "for_size", "over_sqlite"),
-    [([2, 3], True, True), ([1, 2], False, True), ([4, 3], True, False), ([3, 4], True, False)],
+    [([2, 2.5], True, True), ([1, 2], False, True), ([3, 2], True, False), ([2, 3], True, False)],
 )
 def test_growth_targets(milliseconds, for_size, over_sqlite):
     judged = growth.judge(milliseconds, on_sqlite=[1, 1])

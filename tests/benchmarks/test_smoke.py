@@ -59,7 +59,7 @@ def test_growth_and_dropping_its_stores(bench, tmp_path, database_kind):
     rows = json.loads((tmp_path / "growth.json").read_text())["databases"][database_kind]["rows"]
     assert {row["user"] for row in rows} == {"sees 50", "sees 300", "in 20 groups"}
     assert sum("last page" in row["request"] for row in rows) == 4
-    assert printed.count("| sees 50 |") == len(Question)
+    assert printed.count("| sees 50 |") == len(Question) + 2
     for shape in data.TINY_GROWTH:
         with pytest.raises(OperationalError):
             databases.plain_engine(Store(tmp_path, shape, database_kind).url).connect()
