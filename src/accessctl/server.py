@@ -12,11 +12,11 @@ from typing import Any
 from flask import Config, Flask
 from gunicorn.app.base import BaseApplication
 from gunicorn.util import is_ipv6, parse_address
-from gunicorn.workers.gthread import ThreadWorker
 
 from accessctl.app import create_app
 from accessctl.context import EXTENSION_KEY
 from accessctl.errors import AccessControlError, SetupError
+from accessctl.gunicorn_workers import InOrderWorker, PromptWorker
 from accessctl.metrics import sharing
 from accessctl.web.log_format import JsonLines
 
@@ -99,24 +99,15 @@ def announce_console(app: Flask, listening_at: str) -> None:
         print(f"Console: {base}/console", flush=True)
 
 
-class PromptWorker(ThreadWorker):  # type: ignore[misc]
-    """On a stop, gunicorn would wait for a connection that has never sent a request, as a balancer's spare ones."""
-
-    def murder_pending(self) -> None:
-        if not self.alive:
-            for connection in self.pending_conns:
-                connection.timeout = 0
-        super().murder_pending()
-
-
 class Server(BaseApplication):  # type: ignore[misc]
     def __init__(self, app: Flask, bind: str, workers: int, keep_alive: int = KEEP_ALIVE_SECONDS) -> None:
         self._app = app
+        runtime = app.extensions.get(EXTENSION_KEY)
         self._options = {
             "bind": bind,
             "workers": workers,
             # The default worker closes the connection after every request.
-            "worker_class": PromptWorker,
+            "worker_class": InOrderWorker if runtime and runtime.database.is_sqlite else PromptWorker,
             "threads": THREADS,
             "keepalive": keep_alive,
             "limit_request_line": REQUEST_LINE_BYTES,
