@@ -1,61 +1,34 @@
-"""The counts of one application. No label holds an address, a name or an id."""
+"""The counts of one application in one process. No label holds an address, a name or an id."""
 
 import os
-from typing import Any
-
-from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
-from prometheus_client.multiprocess import MultiProcessCollector
+import threading
+from bisect import bisect_left
 
 from accessctl.metrics.sharing import VARIABLE
+from accessctl.metrics.tally import Name, Tally
 
-_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
-_LABELS = ("method", "route", "status")
+# A request's row has a count for each of these and one for slower ones. Its last number is the sum of the times.
+BUCKET_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
+# Each has a place in the one row that has no name.
+EVENTS = ("allowed", "denied", "failed_login", "retry", "pool_wait", "pool_wait_seconds")
+_PLACES = {event: place for place, event in enumerate(EVENTS)}
 
 
 class Meters:
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
-
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"accessctl_{name}", meaning, labels, registry=registry)
-
-        self._requests = counter("requests", "Requests that were answered.", *_LABELS)
-        self._seconds = Histogram(
-            "accessctl_request_duration_seconds", "Until the reply began.", _LABELS, registry=registry, buckets=_SECONDS
-        )
-        decisions = counter(
-            "decisions", "Documents and collections that were asked about, one by one or in a filter.", "result"
-        )
-        self._events = {
-            "allowed": decisions.labels("allowed"),
-            "denied": decisions.labels("denied"),
-            "failed_login": counter("failed_logins", "Logins that were refused for a wrong credential."),
-            "retry": counter("database_retries", "Statements and transactions that were run again."),
-            "pool_wait": counter("pool_waits", "Times that every database connection was in use."),
-            "pool_wait_seconds": counter("pool_wait_seconds", "Time spent waiting for a database connection."),
-        }
-        # `labels` takes a lock, and costs more than the counting.
-        self._by_labels: dict[tuple[str, str, str], tuple[Any, Any]] = {}
+        self.tally = Tally(os.environ.get(VARIABLE) or None)
+        self._events = self.tally.add_row(())
+        self._requests: dict[Name, memoryview[float]] = {}
+        self._writing = threading.Lock()
 
     def count(self, event: str, amount: float = 1) -> None:
-        if amount:
-            self._events[event].inc(amount)
+        with self._writing:
+            self._events[_PLACES[event]] += amount
 
     def answered(self, labels: tuple[str, str, str], seconds: float) -> None:
-        meters = self._by_labels.get(labels)
-        if meters is None:
-            meters = self._by_labels[labels] = self._requests.labels(*labels), self._seconds.labels(*labels)
-        meters[0].inc()
-        meters[1].observe(seconds)
-
-    def as_text(self) -> bytes:
-        if not os.environ.get(VARIABLE):
-            return generate_latest(self._registry)
-        return generate_latest(_OursInAllWorkers())
-
-
-class _OursInAllWorkers:
-    """A host's own metrics may lie in the same folder."""
-
-    def collect(self) -> Any:
-        return [one for one in MultiProcessCollector(None).collect() if one.name.startswith("accessctl_")]  # type: ignore[no-untyped-call]
+        with self._writing:
+            row = self._requests.get(labels)
+            if row is None:
+                row = self._requests[labels] = self.tally.add_row(labels)
+            row[bisect_left(BUCKET_SECONDS, seconds)] += 1
+            row[-1] += seconds

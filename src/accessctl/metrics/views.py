@@ -1,4 +1,6 @@
+import os
 import threading
+import weakref
 from collections.abc import Iterable
 from importlib import import_module
 from time import perf_counter
@@ -8,6 +10,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 from flask import Blueprint, Flask, Response
 
 from accessctl.context import EXTENSION_KEY
+from accessctl.metrics.meters import Meters
 from accessctl.policy.permissions import Permission
 from accessctl.web.current import current_request, is_ours
 from accessctl.web.guards import permission_required
@@ -22,7 +25,11 @@ class _Measuring:
 
     def __init__(self, app: Flask) -> None:
         self._app, self._inner = app, app.wsgi_app
-        self._meters: Any = None
+        self.forget_meters()
+        _measuring.add(self)
+
+    def forget_meters(self) -> None:
+        self._meters: Meters | None = None
         self._starting = threading.Lock()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
@@ -40,13 +47,23 @@ class _Measuring:
 
         return self._inner(environ, start)
 
-    def _start(self) -> Any:
+    def _start(self) -> Meters:
         with self._starting:
             if self._meters is None:
-                meters = import_module("accessctl.metrics.meters").Meters()
+                meters = Meters()
                 self._app.extensions[EXTENSION_KEY].database.count_with(meters.count)
                 self._meters = meters
         return self._meters
+
+
+def _begin_anew() -> None:
+    for one in _measuring:
+        one.forget_meters()
+
+
+_measuring: weakref.WeakSet[_Measuring] = weakref.WeakSet()
+# Two processes must not write to one tally.
+os.register_at_fork(after_in_child=_begin_anew)
 
 
 @blueprint.record_once
@@ -58,6 +75,6 @@ def _measure_requests(state: Any) -> None:
 @permission_required(Permission.METRICS_READ)
 def metrics() -> Response:
     """Read the counts of all workers, in Prometheus's text format."""
-    return Response(
-        current_request().environ[_METERS].as_text(), content_type="text/plain; version=0.0.4; charset=utf-8"
-    )
+    # Imported here, which keeps prometheus-client out of every start.
+    text = import_module("accessctl.metrics.exposition").as_text(current_request().environ[_METERS].tally.totals())
+    return Response(text, content_type="text/plain; version=0.0.4; charset=utf-8")
