@@ -10,7 +10,7 @@ from flask_sqlalchemy import SQLAlchemy
 from sqlalchemy import URL, Dialect, Engine, NullPool, create_engine, event
 
 from accessctl.store import failures
-from accessctl.store.pools import CountingPool
+from accessctl.store.pools import CountingPool, PoolWithOneAtHand
 from accessctl.store.tables import metadata
 
 BUSY_SECONDS = 30
@@ -40,6 +40,8 @@ def open_engines(home: Flask, url: URL) -> tuple[SQLAlchemy, Engine, Engine]:
     reads = {**common, "url": url, "isolation_level": "AUTOCOMMIT", "skip_autocommit_rollback": True}
     # There is nothing to reset after a read, and the connection used last has the warmest cache.
     reads.update(pool_reset_on_return=None, pool_use_lifo=True)
+    if url.get_backend_name() == "sqlite":
+        reads["poolclass"] = PoolWithOneAtHand
     home.config.update(SQLALCHEMY_DATABASE_URI=url, SQLALCHEMY_ENGINE_OPTIONS=writes, SQLALCHEMY_BINDS={_READS: reads})
     extension = SQLAlchemy(home, metadata=metadata, add_models_to_shell=False)
     with home.app_context():

@@ -15,6 +15,7 @@ Convert = Callable[[Any], Any]
 
 class _Compiled(NamedTuple):
     sql: str
+    constants: dict[str, Any]
     parameters: list[tuple[str, BindParameter[Any], Convert | None]]
     converted_columns: Sequence[tuple[int, Convert]]
 
@@ -40,7 +41,7 @@ class Prepared:
         """`engine` must be one of ours, whose driver we know."""
         dialect = engine.dialect
         compiled = self._compiled.get(dialect.name) or self._compile(dialect)
-        parameters = {}
+        parameters = compiled.constants.copy()
         for name, parameter, convert in compiled.parameters:
             value = values[name] if parameter.required else parameter.effective_value
             parameters[name] = value if convert is None else convert(value)
@@ -58,22 +59,29 @@ class Prepared:
             name: (name, parameter, parameter.type.dialect_impl(dialect).bind_processor(dialect))
             for parameter, name in compiler.bind_names.items()
         }
+        constants = {
+            name: parameters.pop(name)[1].value
+            for name, parameter, convert in list(parameters.values())
+            if not (parameter.required or parameter.callable or convert)
+        }
         converters = [
             column.type.dialect_impl(dialect).result_processor(dialect, None)
             for column in self.statement.selected_columns
         ]
         converted = [(place, convert) for place, convert in enumerate(converters) if convert is not None]
-        self._compiled[dialect.name] = _Compiled(compiler.string, list(parameters.values()), converted)
+        self._compiled[dialect.name] = _Compiled(compiler.string, constants, list(parameters.values()), converted)
         return self._compiled[dialect.name]
 
 
 def _fetch(engine: Engine, sql: str, parameters: Mapping[str, Any]) -> Sequence[Sequence[Any]]:
+    pool: Any = engine.pool
     connection = None
     try:
-        connection = engine.raw_connection()
+        connection = pool.take()
         cursor = connection.cursor()
         cursor.execute(sql, parameters)
-        return cursor.fetchall()
+        rows: Sequence[Sequence[Any]] = cursor.fetchall()
+        return rows
     except engine.dialect.loaded_dbapi.Error as error:
         # Reported as a lost connection, so that `Db` tries once more in the usual way, which tells the kinds apart.
         if connection is not None:
@@ -82,4 +90,4 @@ def _fetch(engine: Engine, sql: str, parameters: Mapping[str, Any]) -> Sequence[
         raise exc.OperationalError(None, None, error, connection_invalidated=connection is not None) from error
     finally:
         if connection is not None:
-            connection.close()
+            pool.give_back(connection)
