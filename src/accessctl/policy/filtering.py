@@ -68,7 +68,9 @@ def topmost_collections(ways: Sequence[Way]) -> list["Select[Any]"]:
 
 def _has_held_ancestor(collection: Column[int], below: Link, ways: Sequence[Way], *more: Condition) -> Condition:
     """Looks upwards, since one grant can have any number of collections below it."""
-    is_held = or_(*(below.source.in_(way.held_by(USER, LEVEL)) for way in ways if way.inherits))
+    # As a table of its own, or MariaDB may go through all the user's groups again for each collection.
+    held = union_all(*(way.held_by(USER, LEVEL) for way in ways if way.inherits)).subquery()
+    is_held = below.source.in_(select(held))
     found = select(func.count()).where(below.target == collection, as_filter(is_held), *more)
     return found.correlate(collection.table).scalar_subquery() > literal_column("0")
 

@@ -45,13 +45,13 @@ def reachable_ids(db: Db, kind: Kind, user: Caller, level: Level, window: Window
     asked = {"user": user.id, "level": level.value}
     after, wanted = window.after or 0, window.limit + 1
     found: list[int] = []
-    held = db.rows(_keys_statement(kind), count=CROWD, **asked)
+    held = db.rows(_keys_statement(kind, db.database.is_sqlite), count=CROWD, **asked)
     if len(held) == CROWD:
         until = min(after + wanted * WALK, limits.LARGEST_ID)
         found = db.column(_walk_statement(kind, db.database.is_sqlite), after=after, until=until, count=wanted, **asked)
         if len(found) == wanted or until >= _last_id(held):
             return Page.cut(found, window, int)
-        after, held = until, db.rows(_keys_statement(kind), count=limits.LARGEST_ID, **asked)
+        after, held = until, db.rows(_keys_statement(kind, db.database.is_sqlite), count=limits.LARGEST_ID, **asked)
     found += _under_keys(db, kind, held, level, after, wanted - len(found))
     return Page.cut(found, window, int)
 
@@ -81,10 +81,12 @@ def _last_id(held: Sequence[Row]) -> int:
 
 
 @cache
-def _keys_statement(kind: Kind) -> Prepared:
+def _keys_statement(kind: Kind, for_sqlite: bool) -> Prepared:
     """Each key with the number of its link, and the highest id in the store."""
     last_id: Any = select(func.max(kind.table.c.id), literal_column(str(_LAST_ID)))
-    return Prepared(union_all(last_id, *numbered_keys(kind)).limit(_COUNT))
+    # MariaDB reads each branch to its own end, whatever the limit of the whole.
+    held = [keys if for_sqlite else keys.limit(_COUNT) for keys in numbered_keys(kind)]
+    return Prepared(union_all(last_id, *held).limit(_COUNT))
 
 
 @cache
