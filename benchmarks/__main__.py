@@ -11,7 +11,21 @@ import click
 from sqlalchemy.exc import OperationalError
 
 from accessctl.errors import SetupError
-from benchmarks import console, data, growth, host_queries, logins, mirroring, report, retrieval, scim, stores, writes
+from benchmarks import (
+    console,
+    data,
+    drivers,
+    growth,
+    host_queries,
+    logins,
+    metering,
+    mirroring,
+    report,
+    retrieval,
+    scim,
+    stores,
+    writes,
+)
 from benchmarks.errors import BenchmarkError
 from benchmarks.options import Options
 from benchmarks.peers import comparison
@@ -20,10 +34,12 @@ ROOT = Path(__file__).parents[1]
 PARTS = {
     "peers": comparison.run,
     "growth": growth.run,
+    "drivers": drivers.run,
     "visible": host_queries.run,
     "writes": writes.run,
     "console": console.run,
     "logins": logins.run,
+    "metrics": metering.run,
     "mirroring": mirroring.run,
     "retrieval": retrieval.run,
     "scim": scim.run,
@@ -50,7 +66,7 @@ _COUNT = click.IntRange(min=1)
     type=click.Choice(comparison.SERVERS, case_sensitive=False),
     default=comparison.SERVERS,
     show_default="all",
-    help="What `peers` runs beside accessctl. May be repeated.",
+    help="What `peers` and `logins` run beside accessctl. May be repeated.",
 )
 @click.option(
     "--database",
@@ -78,7 +94,7 @@ def main(parts: tuple[str, ...], drop: bool, databases: tuple[str, ...], **chose
             raise click.ClickException(f"Set {stores.server_variable(kind)} to the URL of a {kind} server.")
     kinds = tuple(kind for kind in stores.KINDS if (kind in databases if databases else stores.is_available(kind)))
     options = Options(databases=kinds, **chosen)
-    if not databases and (drop or not parts or set(parts) - {"peers", "logins", "retrieval", "ingest"}):
+    if not databases and (drop or not parts or set(parts) - {"peers", "logins", "metrics", "retrieval", "ingest"}):
         for kind in sorted(set(stores.KINDS) - set(kinds)):
             report.progress(f"Leaving out {kind}: {stores.server_variable(kind)} is not set.")
     try:

@@ -1,64 +1,74 @@
-"""Steady checks on one worker, with and without a burst of logins beside them."""
+"""Steady checks on one worker: alone, beside a burst of logins, and beside logins, an upload and a sync."""
 
-import statistics
-import threading
-import time
+import shutil
+import tempfile
 from collections import Counter
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from random import Random
 from typing import Any
 
-from benchmarks import data, processes, report, wrk
+from benchmarks import data, report, side_loads, wrk
 from benchmarks.client import Request, send
 from benchmarks.errors import BenchmarkError
 from benchmarks.options import Options
 from benchmarks.processes import Server
-from benchmarks.product import WORKER_MIB, Accessctl, login_request
+from benchmarks.product import WORKER_MIB, Accessctl, AccessctlOnGranian
 from benchmarks.questions import Question, Reader
 from benchmarks.stores import open_stores
 
 CHECK_CONNECTIONS = 4
 # More than a worker has threads.
 LOGIN_CLIENTS = 64
+UPLOAD_MIB, SYNCED_DOCUMENTS = 50, 1_000
 # What "not starved" means. Hashing and checks share one core, so an even split would leave them half.
 LEAST_SHARE_OF_RATE = 0.25
 MOST_P99_MS = 100
 
+_TITLES = {"alone": "Checks alone", "in_burst": "Beside logins", "beside_all": "Beside logins, uploads and syncs"}
+
 
 def run(options: Options) -> dict[str, Any]:
     wrk.require_installed()
-    shape = data.TINY_SIDE_BY_SIDE if options.tiny else data.SIDE_BY_SIDE
-    (store,) = open_stores(options.work, shape)
-    product, reader = Accessctl(store), Reader(data.MANY, store.readable()[data.MANY], shape.documents)
-    clients = 4 if options.tiny else LOGIN_CLIENTS
-    alone, beside, bursts, peaks = [], [], [], []
+    (seeded,) = open_stores(options.work, data.TINY_SIDE_BY_SIDE if options.tiny else data.SIDE_BY_SIDE)
+    by_server = {}
+    for product in (Accessctl, AccessctlOnGranian):
+        if product is Accessctl or product.name in options.servers:
+            # The uploads and the syncs must not stay in the seeded store.
+            with tempfile.TemporaryDirectory(dir=options.work) as folder:
+                store = replace(seeded, work=Path(folder))
+                shutil.copytree(seeded.folder, store.folder)
+                by_server[product.name] = _measure(product(store), options)
+    _print(by_server, options)
+    return {**by_server.pop(Accessctl.name), **by_server}
+
+
+def _measure(product: Accessctl, options: Options) -> dict[str, Any]:
+    shape, clients = product.store.shape, 4 if options.tiny else LOGIN_CLIENTS
+    reader = Reader(data.MANY, product.store.readable()[data.MANY], shape.documents)
     with product.serving() as server:
         checks = _checked_requests(server, reader, product.log_in(server, reader.email))
-        for number in range(options.rounds):
-            report.progress(f"Round {number + 1} of {options.rounds}")
-            alone.append(wrk.measure(server, checks, options.seconds, CHECK_CONNECTIONS))
-            peaks.append(server.peak_mib())
-            with _burst(server, shape, clients) as burst:
-                beside.append(wrk.measure(server, checks, options.seconds, CHECK_CONNECTIONS))
-            bursts.append(burst)
-        figures = {
-            "clients": clients,
-            "alone": _summary(alone, peaks[0]),
-            "in_burst": _summary(beside, server.peak_mib()),
-            "logins_a_second": statistics.median(burst["logged_in"] / burst["seconds"] for burst in bursts),
-            "logged_in": sum(burst["logged_in"] for burst in bursts),
-            "told_to_wait": sum(burst["told_to_wait"] for burst in bursts),
-        }
-    figures["met"] = judge(figures["alone"], figures["in_burst"])
-    _print(figures, options)
-    return figures
+        admin = product.log_in(server, data.email_of(data.ADMIN))
+        logins = [side_loads.logging_in(server, shape, Random(client)) for client in range(clients)]
+        upload = side_loads.uploading(server, admin, 1 if options.tiny else UPLOAD_MIB)
+        sync = side_loads.syncing(server, admin, shape, 10 if options.tiny else SYNCED_DOCUMENTS)
+        figures: dict[str, Any] = {"clients": clients}
+        for name, steps in (("alone", []), ("in_burst", logins), ("beside_all", [*logins, upload, sync])):
+            report.progress(f"{product.name}: {_TITLES[name]}")
+            rounds, done = [], Counter()
+            for _ in range(options.rounds):
+                with side_loads.running(steps) as counts:
+                    rounds.append(wrk.measure(server, checks, options.seconds, CHECK_CONNECTIONS))
+                done.update(counts)
+            figures[name] = _summary(rounds, server.peak_mib(), done)
+    return figures | {"met": judge(figures["alone"], figures["in_burst"])}
 
 
-def _summary(rounds: list[wrk.Load], peak_mib: float) -> dict[str, float]:
+def _summary(rounds: list[wrk.Load], peak_mib: float, done: Counter) -> dict[str, float]:
     # A median alone would hide one round in which the checks were starved.
-    return {**wrk.median(rounds)._asdict(), "lowest_rate": min(load.rate for load in rounds), "peak_mib": peak_mib}
+    checks = {**wrk.median(rounds)._asdict(), "lowest_rate": min(load.rate for load in rounds)}
+    others = {name: done[name] for name in ("logged_in", "told_to_wait", "uploaded", "synced", "seconds")}
+    return checks | others | {"peak_mib": peak_mib}
 
 
 def judge(alone: dict[str, float], in_burst: dict[str, float]) -> dict[str, bool]:
@@ -80,55 +90,33 @@ def _checked_requests(server: Server, reader: Reader, token: str) -> list[bytes]
     return requests
 
 
-@contextmanager
-def _burst(server: Server, shape: data.Shape, clients: int) -> Iterator[Counter]:
-    """Each client logs one user in after another, and waits when a 503 tells it to. The counts come at the end."""
-    over = threading.Event()
-
-    def keep_logging_in(client: int) -> Counter:
-        random, counts = Random(client), Counter()
-        while True:
-            reply = send(server.port, login_request(data.email_of(random.randint(data.GROUPED + 1, shape.users))))
-            is_busy = reply.status == 503 and reply.retry_after
-            if not is_busy and not reply.json().get("access_token"):
-                raise BenchmarkError("A login gave no token.")
-            counts["told_to_wait" if is_busy else "logged_in"] += 1
-            if over.wait(int(reply.retry_after) if is_busy else 0):
-                return counts
-
-    totals, started = Counter(), time.monotonic()
-    with ThreadPoolExecutor(clients) as pool:
-        try:
-            with processes.on_client_core():
-                running = [pool.submit(keep_logging_in, client) for client in range(clients)]
-            yield totals
-        finally:
-            over.set()
-    for client in running:
-        totals.update(client.result())
-    totals["seconds"] = time.monotonic() - started
-
-
-def _print(figures: dict[str, Any], options: Options) -> None:
+def _print(by_server: dict[str, Any], options: Options) -> None:
     report.section(
-        "A burst of logins",
+        "Checks beside other work",
         f"One worker on one core, on SQLite. wrk sends `GET /access/check` over {CHECK_CONNECTIONS} connections while"
-        f" {figures['clients']} clients log in without pause."
-        f" Medians of {options.rounds} rounds of {options.seconds} s."
-        f" {figures['logged_in']:,} logins succeeded ({figures['logins_a_second']:.0f} a second), and"
-        f" {figures['told_to_wait']:,} got a 503 and waited as its `Retry-After` said.",
+        f" {by_server[Accessctl.name]['clients']} clients log in, one uploads and one syncs, all without pause."
+        f" Medians of {options.rounds} rounds of {options.seconds} s.",
     )
     rows = (
         ("Checks a second", "rate", ",.0f", f"at least {LEAST_SHARE_OF_RATE} of the rate alone"),
         ("In the slowest round", "lowest_rate", ",.0f", "the same"),
         ("p99 of a check, ms", "p99_ms", ".1f", f"at most {MOST_P99_MS}"),
         ("Worker's peak, MiB", "peak_mib", ".0f", f"under {WORKER_MIB}"),
+        ("Logins", "logged_in", ",", ""),
+        ("Logins that were told to wait", "told_to_wait", ",", ""),
+        (f"Uploads of {UPLOAD_MIB} MiB", "uploaded", ",", ""),
+        (f"Syncs of {SYNCED_DOCUMENTS:,} documents", "synced", ",", ""),
+        ("In seconds", "seconds", ".0f", ""),
     )
-    alone, in_burst, met = figures["alone"], figures["in_burst"], figures["met"]
-    report.table(
-        ["", "Checks alone", "In the burst", "Target", ""],
-        [
-            [title, format(alone[key], style), format(in_burst[key], style), target, report.verdict(met[key])]
-            for title, key, style, target in rows
-        ],
-    )
+    for name, figures in by_server.items():
+        report.table(
+            [name, *_TITLES.values(), "Target beside logins"],
+            [
+                [
+                    title,
+                    *(format(figures[one][key], style) for one in _TITLES),
+                    target and f"{target}: {report.verdict(figures['met'][key])}",
+                ]
+                for title, key, style, target in rows
+            ],
+        )

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -119,9 +119,13 @@ def run(options: Options) -> dict[str, Any]:
     for kind in options.databases:
         report.progress(f"Mirroring on {kind}")
         with empty_server(options, kind) as source, processes.on_client_core():
+            cursor = source.call("/access/changes")[0]["cursor"]
             figures[kind] = _beside_single_calls(source, sizes, options.rounds)
             figures[kind] |= _in_a_tree(source, sizes)
-            figures[kind] |= _at_length(source, sizes, sizes.documents // (1 if kind == options.databases[0] else 10))
+            short, cursor = _follow(source, cursor, sizes.call * options.rounds)
+            count = sizes.documents // (1 if kind == options.databases[0] else 10)
+            figures[kind] |= _at_length(source, sizes, count)
+            figures[kind] |= {"feed_before": short, "feed_after": _follow(source, cursor, count)[0]}
     _print(figures, sizes)
     return {"databases": figures}
 
@@ -210,6 +214,23 @@ def _at_length(source: Source, sizes: Sizes, count: int) -> dict[str, float]:
     }
 
 
+def _follow(source: Source, cursor: str, at_least: int) -> tuple[dict[str, float], str]:
+    """Reads the feed to its end, and asks on while nothing changes. Gives the cursor too."""
+
+    def ask() -> tuple[Any, float]:
+        return source.call(f"/access/changes?limit=1000&cursor={cursor}")
+
+    seen, seconds, has_more = set(), 0.0, True
+    while has_more:
+        reply, spent = ask()
+        seen.update(change["document_id"] for change in reply["changes"])
+        cursor, has_more, seconds = reply["cursor"], reply["has_more"], seconds + spent
+    if len(seen) < at_least:
+        raise BenchmarkError(f"The feed told of {len(seen):,} documents, and {at_least:,} are new.")
+    idle = median(ask()[1] for _ in range(20))
+    return {"documents": len(seen), "thousand_ms": seconds / len(seen) * 1e6, "idle_ms": idle * 1e3}, cursor
+
+
 def _print(figures: dict[str, dict[str, float]], sizes: Sizes) -> None:
     def speed_up(one: dict[str, float]) -> str:
         ratio = one["single_ms"] / one["created_ms"]
@@ -218,6 +239,9 @@ def _print(figures: dict[str, dict[str, float]], sizes: Sizes) -> None:
     def depth_cost(one: dict[str, float]) -> str:
         ratio = one["depth_32_ms"] / one["depth_1_ms"]
         return f"{ratio:.2f}, {report.verdict(ratio <= DEPTH_COST)}"
+
+    def feed(when: str) -> Callable[[dict[str, Any]], str]:
+        return lambda one: "{thousand_ms:.0f} (of {documents:,}), {idle_ms:.1f}".format_map(one[f"feed_{when}"])
 
     lines = {
         "A document by single calls, ms": "{single_ms:.2f}".format_map,
@@ -230,6 +254,8 @@ def _print(figures: dict[str, dict[str, float]], sizes: Sizes) -> None:
         "A long run": "{documents:,} documents in {length_s:.0f} s".format_map,
         "The worker's peak after a tenth and after all, MiB": "{peak_mib_at_a_tenth:.0f}, {peak_mib:.0f}".format_map,
         "A check meanwhile: median and slowest, ms": "{check_during_ms:.0f}, {slowest_check_during_ms:.0f}".format_map,
+        "The feed before that run: 1,000 changes, and none, ms": feed("before"),
+        "After it": feed("after"),
     }
     report.section(
         "Mirroring", "Each document has three grants, at two levels: three single calls. One worker, one core."

@@ -41,10 +41,11 @@ def test_accessctl_beside_the_ceiling(bench, tmp_path, with_wrk):
 
 
 def test_a_burst_of_logins(bench, tmp_path, with_wrk):
-    printed = bench("logins")
+    printed = bench("logins", "--server", "accessctl")
 
     figures = json.loads((tmp_path / "logins.json").read_text())
-    assert figures["logged_in"] >= figures["clients"]
+    assert figures["in_burst"]["logged_in"] >= figures["clients"]
+    assert min(figures["beside_all"]["uploaded"], figures["beside_all"]["synced"]) > 0
     assert "| Checks a second |" in printed
 
 
@@ -52,7 +53,7 @@ def test_growth_and_dropping_its_stores(bench, tmp_path, database_kind):
     if database_kind != "sqlite":
         databases.server_url(database_kind)
     try:
-        printed = bench("growth", "--database", database_kind)
+        printed = bench("growth", "visible", "drivers", "--database", database_kind)
     finally:
         bench("--drop", "--database", database_kind)
 
@@ -60,6 +61,8 @@ def test_growth_and_dropping_its_stores(bench, tmp_path, database_kind):
     assert {row["user"] for row in rows} == {"sees 50", "sees 300", "in 20 groups"}
     assert sum("last page" in row["request"] for row in rows) == 4
     assert printed.count("| sees 50 |") == len(Question) + 2
+    assert printed.count("| Ranked by an index |") == 2
+    assert ("| SELECT 1 |" in printed) == (database_kind == "mariadb")
     for shape in data.TINY_GROWTH:
         with pytest.raises(OperationalError):
             databases.plain_engine(Store(tmp_path, shape, database_kind).url).connect()
