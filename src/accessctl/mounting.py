@@ -91,9 +91,11 @@ def allow_origins(routes: Flask | Blueprint, settings: Settings) -> None:
 
 def _add_headers(response: Response) -> Response:
     headers = response.headers
+    present = {name.lower() for name, _ in headers}
     # A problem reply has these already.
-    if "X-Request-ID" not in headers:
+    if "x-request-id" not in present:
         headers.add("X-Request-ID", current_context().origin.request_id)
         headers.add("X-Content-Type-Options", "nosniff")
-        headers.setdefault("Cache-Control", "no-store")
+        if "cache-control" not in present:
+            headers.add("Cache-Control", "no-store")
     return response

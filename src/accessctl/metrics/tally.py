@@ -1,6 +1,6 @@
 """Named rows of numbers, in a file that one process writes and all read.
 
-prometheus-client's own shared counters took a tenth of a quick request's time.
+prometheus-client's own shared counters took 4% of the server's time, and these take half of that.
 """
 
 import json

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import Any
 
-from sqlalchemy import BigInteger, bindparam, func, literal_column, select, union, union_all
+from sqlalchemy import BigInteger, Select, bindparam, func, literal_column, select, union, union_all
 
 from accessctl import limits
 from accessctl.policy.caller import Caller
@@ -92,7 +92,7 @@ def _keys_statement(kind: Kind, for_sqlite: bool) -> Prepared:
 @cache
 def _walk_statement(kind: Kind, for_sqlite: bool) -> Prepared:
     branches = opened_targets(kind, lambda target: (target > _AFTER) & (target <= _UNTIL))
-    return _first_of([branch.distinct().order_by(literal_column("id")) for branch in branches], for_sqlite)
+    return _first_of([_cut(branch.distinct().order_by(literal_column("id")), for_sqlite) for branch in branches])
 
 
 @lru_cache(maxsize=256)
@@ -103,16 +103,18 @@ def _merge_statement(kind: Kind, shape: tuple[int, ...], for_sqlite: bool) -> Pr
         later = through_index(later, link.source)
         if count == _MANY:
             under_any = later.where(among(link.source, f"keys_{link_number}"), link.target <= _UNTIL)
-            branches.append(under_any.distinct().order_by(link.target))
+            branches.append(_cut(under_any.distinct().order_by(link.target), for_sqlite))
         for place in range(count):
             under_one = later.where(leading(link.source, f"key_{link_number}_{place}"))
-            branches.append(under_one.order_by(link.source, link.target))
-    return _first_of(branches, for_sqlite)
+            # SQLite merges the index's entries as it goes, and stops when the page is full.
+            branches.append(under_one if for_sqlite else under_one.order_by(link.source, link.target).limit(_COUNT))
+    return _first_of(branches)
 
 
-def _first_of(ordered_branches: Sequence[Any], for_sqlite: bool) -> Prepared:
-    branches = [branch.limit(_COUNT) for branch in ordered_branches]
+def _cut(ordered: "Select[Any]", for_sqlite: bool) -> "Select[Any]":
     # SQLite takes no LIMIT inside a UNION, and on MariaDB each subquery would cost a temporary table.
-    if for_sqlite:
-        branches = [select(branch.subquery()) for branch in branches]
+    return select(ordered.limit(_COUNT).subquery()) if for_sqlite else ordered.limit(_COUNT)
+
+
+def _first_of(branches: Sequence["Select[Any]"]) -> Prepared:
     return Prepared(union(*branches).order_by(literal_column("id")).limit(_COUNT))
