@@ -104,6 +104,8 @@ def _time(cases: list[Case], options: Options) -> None:
         for number in range(options.rounds):
             report.progress(f"Round {number + 1} of {options.rounds}")
             for _ in range(turns):
+                for store in {case.product.store for case in cases}:
+                    store.warm()
                 for case in in_order:
                     case.take_turn(random, most_requests)
                 in_order.reverse()

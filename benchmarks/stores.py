@@ -112,6 +112,13 @@ class Store:
             self._on_server(f"DROP DATABASE IF EXISTS {self._database}")
         shutil.rmtree(self.folder, ignore_errors=True)
 
+    def warm(self) -> None:
+        """Reads SQLite's file into the system's cache, which stands for a server's buffer."""
+        if self.kind == "sqlite":
+            with (self.folder / "accessctl.db").open("rb") as file:
+                while file.read(2**20):
+                    pass
+
     def size_mib(self) -> float:
         return float(self._ask(_SIZE[self.kind])[0]) / 2**20
 
