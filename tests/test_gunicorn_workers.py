@@ -1,4 +1,7 @@
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
 
 import pytest
 
@@ -6,32 +9,32 @@ from accessctl.gunicorn_workers import Rounds
 
 
 @pytest.fixture
-def rounds():
-    rounds = Rounds(threads=4)
-    yield rounds
-    rounds.shutdown()
+def threads():
+    with ThreadPoolExecutor(4) as threads:
+        yield threads
 
 
-def test_slow_requests_hold_up_neither_their_own_round_nor_the_next(rounds):
-    over = threading.Event()
-    slow = [rounds.submit(over.wait, 60) for _ in range(3)]
-    behind = rounds.submit(str, 1)
-    rounds.run_round()
-    later = rounds.submit(str, 2)
-    rounds.run_round()
+def test_slow_requests_hold_up_neither_their_own_round_nor_the_next(threads):
+    rounds, over, answered = Rounds(threads), threading.Event(), SimpleQueue()
+    for _ in range(3):
+        rounds.add(lambda: answered.put(over.wait(60) and "slow"))
+    rounds.add(partial(answered.put, "behind"))
+    rounds.run()
+    rounds.add(partial(answered.put, "later"))
+    rounds.run()
 
-    assert (behind.result(30), later.result(30)) == ("1", "2")
-    assert not any(one.done() for one in slow)
+    assert {answered.get(timeout=30) for _ in range(2)} == {"behind", "later"}
     over.set()
-    assert all(one.result(30) for one in slow)
+    assert [answered.get(timeout=30) for _ in range(3)] == ["slow"] * 3
 
 
-def test_each_request_is_served_once_whatever_the_others_raise(rounds):
-    served = []
-    failing = rounds.submit(int, "no number")
-    others = [rounds.submit(served.append, number) for number in range(200)]
-    rounds.run_round()
+def test_each_request_is_served_once_whatever_the_others_raise(threads):
+    rounds, served = Rounds(threads), []
+    for number in range(200):
+        if number % 50 == 0:
+            rounds.add(partial(int, "no number"))
+        rounds.add(partial(served.append, number))
+    rounds.run()
+    threads.shutdown()
 
-    assert isinstance(failing.exception(30), ValueError)
-    assert [one.result(30) for one in others] == [None] * 200
     assert sorted(served) == list(range(200))

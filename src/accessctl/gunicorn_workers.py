@@ -2,53 +2,75 @@
 
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import Executor, Future
+from functools import cache, partial
 from typing import Any
 
-from gunicorn.workers.gthread import ThreadWorker
+from gunicorn.workers.gthread import TConn, ThreadWorker
 
 # As long as Python lets a thread run while another waits.
 _PATIENCE_SECONDS = 0.005
 
-_Requests = deque[tuple[Future[Any], Callable[[], Any]]]
+_Requests = deque[Callable[[], object]]
 
 
 class PromptWorker(ThreadWorker):  # type: ignore[misc]
-    """On a stop, gunicorn would wait for a connection that has never sent a request, as a balancer's spare ones."""
+    """Keeps no one waiting for a client that is silent."""
 
     def murder_pending(self) -> None:
+        """On a stop, gunicorn would wait for a connection that has never sent a request, as a balancer's spare ones."""
         if not self.alive:
             for connection in self.pending_conns:
                 connection.timeout = 0
         super().murder_pending()
 
+    def finish_request(self, connection: TConn, handled: Future[Any]) -> None:
+        """gunicorn would wait up to 2 s for the client to close, on the thread that hands out all other requests."""
+        if handled.cancelled() or handled.exception() or handled.result():
+            super().finish_request(connection, handled)
+        else:
+            self.nr_conns -= 1
+            self.tpool.submit(connection.close, graceful=True)
+
 
 class InOrderWorker(PromptWorker):
     """For SQLite, where a check waits for nothing but the processor. Threads that compete for it only overtake."""
 
-    def get_thread_pool(self) -> "Rounds":
-        return Rounds(self.cfg.threads)
+    def get_thread_pool(self) -> Executor:
+        threads: Executor = super().get_thread_pool()
+        self._rounds = Rounds(threads)
+        return threads
+
+    def enqueue_req(self, connection: TConn) -> None:
+        # gunicorn accepts one connection between two rounds, so a burst of new ones must not make a round each.
+        if connection.initialized:
+            self._rounds.add(partial(self._answer, connection))
+        else:
+            super().enqueue_req(connection)
+
+    def _answer(self, connection: TConn) -> None:
+        stays_open = False
+        try:
+            stays_open = self.handle(connection)
+        finally:
+            self.method_queue.defer(self.finish_request, connection, _ended_with(stays_open))
 
     def wait_for_and_dispatch_events(self, timeout: float) -> None:
         super().wait_for_and_dispatch_events(timeout)
-        self.tpool.run_round()
+        self._rounds.run()
 
 
 class Rounds:
     """Serves the requests that arrived together on one thread, until one is slow. The rest then get a thread each."""
 
-    def __init__(self, threads: int) -> None:
-        self._threads = ThreadPoolExecutor(threads)
+    def __init__(self, threads: Executor) -> None:
+        self._threads = threads
         self._arrived: _Requests = deque()
-        self.shutdown = self._threads.shutdown
 
-    def submit(self, handle: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        self._arrived.append((future, partial(handle, *arguments)))
-        return future
+    def add(self, answer: Callable[[], object]) -> None:
+        self._arrived.append(answer)
 
-    def run_round(self) -> None:
+    def run(self) -> None:
         if not self._arrived:
             return
         waiting, self._arrived = self._arrived, deque()
@@ -61,9 +83,17 @@ class Rounds:
             self._threads.submit(_serve, waiting)
 
 
+@cache
+def _ended_with(result: bool) -> Future[bool]:
+    """Shared, since a future of its own slows a quick request."""
+    future: Future[bool] = Future()
+    future.set_result(result)
+    return future
+
+
 def _ends_soon(serving: Future[None]) -> bool:
     try:
-        serving.result(_PATIENCE_SECONDS)
+        serving.exception(_PATIENCE_SECONDS)
     except TimeoutError:
         return False
     return True
@@ -72,12 +102,7 @@ def _ends_soon(serving: Future[None]) -> bool:
 def _serve(waiting: _Requests) -> None:
     while True:
         try:
-            future, handle = waiting.popleft()
+            answer = waiting.popleft()
         except IndexError:
             return
-        try:
-            result = handle()
-        except BaseException as error:
-            future.set_exception(error)
-        else:
-            future.set_result(result)
+        answer()
