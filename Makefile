@@ -5,7 +5,7 @@ LOWEST := $(VENV)/lowest
 STORES := $(VENV)/stores
 NEWMAN := tests/clients/node_modules/.installed
 
-.PHONY: run test lint format api-files test-clients test-retrieval test-faults test-lowest test-mutations rag bench
+.PHONY: run test lint format api-files test-clients test-retrieval test-mysqlclient test-faults test-lowest test-mutations rag bench
 
 run: $(VENV)/has-mariadb,postgresql
 	$(BIN)/accessctl --config config.py serve $(ARGS)
@@ -22,6 +22,12 @@ test-clients: $(VENV)/has-test $(VENV)/has-clients $(NEWMAN)
 test-retrieval: $(STORES)/installed
 	$(STORES)/bin/mypy --follow-imports silent --cache-dir $(STORES)/mypy $$(find src/accessctl/integrations -name '*.py')
 	$(STORES)/bin/pytest tests/integrations $(ARGS)
+
+# MariaDB's tests through the C driver, which cannot send a password in Latin-1. See docs/deployment.md.
+test-mysqlclient: $(VENV)/has-test $(VENV)/has-mysqlclient
+	@: "$${TEST_MARIADB_URL:?must name a MariaDB server}"
+	TEST_MARIADB_URL="mariadb+mysqlclient:$${TEST_MARIADB_URL#*:}" \
+		$(BIN)/pytest -n auto --maxprocesses 4 -k 'mariadb and not latin-1' $(ARGS)
 
 # See examples/rag/README.md.
 rag: $(STORES)/installed

@@ -1,6 +1,5 @@
 """Where MariaDB's time goes: a request's own statements, sent again through each driver with nothing around them."""
 
-import sqlite3
 import time
 from collections import defaultdict
 from contextlib import ExitStack, closing
@@ -9,7 +8,7 @@ from random import Random
 from statistics import median
 from typing import Any
 
-from sqlalchemy import event, make_url
+from sqlalchemy import event
 
 from accessctl.app import create_app
 from accessctl.context import EXTENSION_KEY
@@ -19,7 +18,6 @@ from benchmarks.product import Accessctl
 from benchmarks.questions import Question, Reader
 
 _NOTHING = "SELECT 1"
-_SESSION = "SELECT @@eq_range_index_dive_limit, @@optimizer_use_condition_selectivity"
 
 Statements = list[tuple[str, Any]]
 
@@ -32,20 +30,22 @@ def run(options: Options) -> dict[str, Any]:
     seconds: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     with ExitStack() as stack:
         ways = []
-        for store in stores.open_stores(options.work, shape, ("sqlite", "mariadb")):
-            app = create_app(store.settings())
+        on_sqlite, on_mariadb = stores.open_stores(options.work, shape, ("sqlite", "mariadb"))
+        drivers = [("SQLite", on_sqlite, "sqlite"), ("PyMySQL", on_mariadb, "mariadb")]
+        if find_spec("MySQLdb"):
+            drivers.append(("mysqlclient", on_mariadb, "mariadb+mysqlclient"))
+        for name, store, scheme in drivers:
+            url = f"{scheme}:{store.url.partition(':')[2]}"
+            app = create_app(store.settings() | {"ACCESSCTL_DATABASE_URL": url})
             database = stack.enter_context(closing(app.extensions[EXTENSION_KEY].database))
             recorded = _record(app, store, 2 if options.tiny else 20 * options.rounds)
-            cursor = stack.enter_context(closing(database.reader.raw_connection())).cursor()
-            ways.append(("SQLite" if isinstance(cursor, sqlite3.Cursor) else "PyMySQL", cursor, recorded))
-        if find_spec("MySQLdb"):
-            ways.append(("mysqlclient", _in_c(store, cursor, stack), recorded))
+            ways.append((name, stack.enter_context(closing(database.reader.raw_connection())).cursor(), recorded))
         for request, variants in recorded.items():
             for number in range(len(variants)):
                 for name, cursor, statements in ways:
                     seconds[request][name].append(_replay(cursor, statements[request][number]))
     figures = {request: {name: median(one) * 1000 for name, one in by.items()} for request, by in seconds.items()}
-    report.section("Drivers", "Median ms of a request's statements alone. `pip install mysqlclient` adds the C driver.")
+    report.section("Drivers", "Median ms of a request's statements alone. The extra `[mysqlclient]` adds the C driver.")
     report.table(
         ["Request", "Statements", *figures[_NOTHING]],
         [[one, len(recorded[one][0]), *(f"{ms:.2f}" for ms in by.values())] for one, by in figures.items()],
@@ -66,17 +66,6 @@ def _record(app: Any, store: stores.Store, count: int) -> dict[str, list[Stateme
             recorded.setdefault(question.label, []).append(sent.copy())
             sent.clear()
     return recorded
-
-
-def _in_c(store: stores.Store, ours: Any, stack: ExitStack) -> Any:
-    """A cursor of mysqlclient, with the planner set as on `ours`."""
-    import MySQLdb
-
-    place = make_url(store.url).translate_connect_args(username="user")
-    cursor = stack.enter_context(MySQLdb.connect(**place, charset="utf8mb4", autocommit=True)).cursor()
-    ours.execute(_SESSION)
-    cursor.execute("SET eq_range_index_dive_limit = %s, optimizer_use_condition_selectivity = %s", ours.fetchone())
-    return cursor
 
 
 def _replay(cursor: Any, statements: Statements) -> float:

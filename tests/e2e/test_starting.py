@@ -83,10 +83,13 @@ def test_an_unreachable_database(refusal, port, scheme):
     assert "Connection refused" in line
 
 
-@pytest.mark.parametrize(("extra", "driver"), [("mariadb", "pymysql"), ("postgresql", "psycopg")])
-def test_a_missing_driver(refusal, monkeypatch, port, extra, driver):
+@pytest.mark.parametrize(
+    ("scheme", "driver"), [("mariadb", "pymysql"), ("mariadb+mysqlclient", "MySQLdb"), ("postgresql", "psycopg")]
+)
+def test_a_missing_driver(refusal, monkeypatch, port, scheme, driver):
     monkeypatch.setitem(sys.modules, driver, None)
-    assert f"[{extra}] extra" in refusal(settings_for(f"{extra}://app:{HIDDEN}@127.0.0.1:{port}/acl"))
+    extra = scheme.rpartition("+")[2]
+    assert f"[{extra}] extra" in refusal(settings_for(f"{scheme}://app:{HIDDEN}@127.0.0.1:{port}/acl"))
 
 
 def test_migration_switched_off_and_then_a_newer_schema(refusal, empty_database):

@@ -86,7 +86,9 @@ def _connect_sqlite(driver: Any, options: dict[str, Any], seconds: int | None) -
 
 def _connect_mariadb(driver: Any, options: dict[str, Any], seconds: int | None) -> Any:
     options.setdefault("connect_timeout", _CONNECT_SECONDS)
-    connection = _log_in_to_mariadb(partial(driver, read_timeout=seconds, write_timeout=seconds), options)
+    if seconds is not None:
+        options.update(read_timeout=seconds, write_timeout=seconds)
+    connection = _log_in_to_mariadb(driver, options)
     with connection.cursor() as cursor:
         # A lax server would cut long text short, and call that success.
         cursor.execute("SET SESSION sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES')")
@@ -105,7 +107,8 @@ def _connect_mariadb(driver: Any, options: dict[str, Any], seconds: int | None) 
 def _log_in_to_mariadb(driver: Any, options: dict[str, Any]) -> Any:
     """MariaDB compares a password's bytes. Its own client sends UTF-8, where PyMySQL would send Latin-1."""
     password = options.get("password") or ""
-    if password.isascii():
+    # mysqlclient, which has this option, takes only text and sends it as UTF-8.
+    if password.isascii() or "multi_statements" in options:
         return driver(**options)
     try:
         return driver(**{**options, "password": password.encode(errors="surrogateescape")})

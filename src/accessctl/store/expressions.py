@@ -29,6 +29,7 @@ from sqlalchemy.sql.functions import FunctionElement
 from sqlalchemy.types import UserDefinedType
 
 _MARIADB_DIALECTS = ("mysql", "mariadb")
+_TAKE_TUPLES = ("pymysql", "mysqlclient")
 
 S = TypeVar("S", bound="Select[*tuple[Any, ...]]")
 
@@ -42,7 +43,7 @@ class _IdList(UserDefinedType[Any]):
     cache_ok = True
 
     def bind_processor(self, dialect: Dialect) -> Callable[[Any], Any]:
-        if dialect.driver == "pymysql":
+        if dialect.driver in _TAKE_TUPLES:
             return lambda ids: tuple(ids) or (None,)
         opening, closing = "[]" if dialect.name == "sqlite" else "{}"
         return lambda ids: opening + _comma_separated(ids) + closing
@@ -75,7 +76,7 @@ def _compile_among(element: _Among, compiler: SQLCompiler, **options: Any) -> st
         return f"{left} IN (SELECT value FROM json_each({compiler.process(values, **options)}))"  # noqa: S608
     if compiler.dialect.name == "postgresql":
         return f"{left} = ANY (CAST({compiler.process(values, **options)} AS BIGINT[]))"
-    if compiler.dialect.driver == "pymysql":
+    if compiler.dialect.driver in _TAKE_TUPLES:
         return f"{left} IN {compiler.process(values, **options)}"
     # A host's driver may have no way to take a list as one parameter.
     return f"{left} IN ({compiler.process(values, **{**options, 'literal_execute': True})})"

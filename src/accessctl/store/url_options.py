@@ -20,6 +20,7 @@ _OURS_FOR_POSTGRESQL = {"read_timeout", "schema", "pgbouncer", "prepare_threshol
 _HOST_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]*))(?::(?P<port>[0-9]*))?")
 
 _MARIADB_SPELLINGS = {"sslMode": "ssl_mode"}
+_OF_MYSQLCLIENT = {"charset", "connect_timeout", "read_timeout", "sql_mode", "unix_socket"}
 _SQLALCHEMY_TLS_OPTIONS = {"ssl_capath", "ssl_cipher", "ssl_check_hostname"}
 _TLS_MODES = ("DISABLED", "PREFERRED", "REQUIRED", "VERIFY_CA", "VERIFY_IDENTITY")
 _AUTHORITIES = {"ssl_ca", "ssl_capath"}
@@ -81,9 +82,21 @@ def for_mariadb(url: URL) -> URL:
     # `ssl` takes a Python object, and `read_timeout` serves for writing too.
     if unknown := sorted(options.keys() - (known - {"ssl", "write_timeout"})):
         raise SetupError(f"MariaDB URLs have no option {unknown[0]}. For TLS, use ssl_ca=/path/to/ca.pem, or ssl-mode.")
+    _settle_tls(options)
+    return _of_one_database(url, options)
+
+
+def for_mysqlclient(url: URL) -> URL:
+    options = _options(url, may_repeat=())
+    # What its TLS options verify depends on the C library that it was built with.
+    if unknown := sorted(options.keys() - _OF_MYSQLCLIENT):
+        raise SetupError(f"mysqlclient URLs have no option {unknown[0]}. For TLS and the rest, begin with mariadb://.")
+    return _of_one_database(url, options)
+
+
+def _of_one_database(url: URL, options: Options) -> URL:
     if not url.database:
         raise SetupError("The database URL must end with the name of a database.")
-    _settle_tls(options)
     return url.set(query=options | {"charset": "utf8mb4"})
 
 

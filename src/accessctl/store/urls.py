@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from sqlalchemy import URL, make_url
+from sqlalchemy.dialects import registry
 from sqlalchemy.exc import ArgumentError
 
 from accessctl.errors import SetupError
@@ -19,6 +20,8 @@ _SERVERS = {
     "postgres": ("postgresql", "psycopg", "postgresql"),
     "postgresql": ("postgresql", "psycopg", "postgresql"),
 }
+# Any other driver that a URL names is ignored, since the URL may be shared with another program.
+_IN_C = "mysqlclient"
 _LONGEST_TIMEOUT_SECONDS = 86_400
 # An env file's quotes reach the value under `docker run --env-file`.
 _QUOTED = re.compile(r"""(["'])(.*)\1""")
@@ -26,6 +29,8 @@ _QUOTED = re.compile(r"""(["'])(.*)\1""")
 _SEVERAL_HOSTS = re.compile(
     r"(?P<before>[\w+]+://(?:[^:/]*(?::[^@]*)?@)?+)(?P<hosts>[^/?@]*,[^/?@]*)(?P<after>[/?].*)?"
 )
+
+registry.register(f"mysql.{_IN_C}", "accessctl.store.mysqlclient", "MysqlclientDialect")
 
 
 def configured_url(settings: Settings) -> URL:
@@ -52,7 +57,9 @@ def parse_url(text: str) -> URL:
     if "@" in (url.host or ""):
         raise SetupError("Write an @ in the database password as %40.")
     dialect, driver, extra = _SERVERS[backend]
-    if find_spec(driver) is None:
+    if dialect == "mysql" and url.drivername.lower().endswith(f"+{_IN_C}"):
+        driver = extra = _IN_C
+    if find_spec("MySQLdb" if driver == _IN_C else driver) is None:
         raise SetupError(f"The database driver {driver} is missing. Install accessctl with its [{extra}] extra.")
     _require_sound_timeouts(url)
     if dialect == "postgresql":
@@ -60,7 +67,7 @@ def parse_url(text: str) -> URL:
     elif several:
         raise SetupError("A MariaDB URL names one host. Put a load balancer in front of several.")
     else:
-        url = url_options.for_mariadb(url)
+        url = url_options.for_mysqlclient(url) if driver == _IN_C else url_options.for_mariadb(url)
     return url.set(drivername=f"{dialect}+{driver}")
 
 
