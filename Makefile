@@ -18,7 +18,7 @@ test: $(VENV)/has-test
 test-clients: $(VENV)/has-test $(VENV)/has-clients $(NEWMAN)
 	$(BIN)/pytest tests/clients -n auto --maxprocesses 4 $(ARGS)
 
-# LangChain and LlamaIndex on Qdrant, Chroma and pgvector: types, tests and the example.
+# LangChain and LlamaIndex on Qdrant, Chroma and pgvector: types, tests and the example. Needs micromamba on the PATH.
 test-retrieval: $(STORES)/installed
 	$(STORES)/bin/mypy --follow-imports silent --cache-dir $(STORES)/mypy $$(find src/accessctl/integrations -name '*.py')
 	$(STORES)/bin/pytest tests/integrations $(ARGS)

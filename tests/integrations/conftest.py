@@ -2,14 +2,12 @@
 
 import asyncio
 import os
-import shutil
-import tempfile
 from contextlib import ExitStack
 
-import pixeltable_pgserver
 import pytest
 
 from accessctl.client import Client
+from benchmarks.retrieval import pgvector_server
 from tests.client.proxy import database_kind, proxy  # noqa: F401
 from tests.integrations import indexes
 
@@ -25,13 +23,8 @@ def acl(api, proxy):  # noqa: F811
 
 @pytest.fixture(scope="session")
 def pgvector_url():
-    # Not under pytest's folder, which root's unprivileged server could not enter.
-    folder = tempfile.mkdtemp()
-    server = pixeltable_pgserver.get_server(folder)
-    server.psql("CREATE EXTENSION vector")
-    yield server.get_uri(driver="psycopg")
-    server.cleanup()
-    shutil.rmtree(folder)
+    with pgvector_server.running() as url:
+        yield url
 
 
 @pytest.fixture
