@@ -1,4 +1,4 @@
-"""A throwaway PostgreSQL with pgvector, from conda-forge. The builds inside Python packages crash on some processors."""
+"""A throwaway PostgreSQL with pgvector, from conda-forge. A build from PyPI crashed on some processors."""
 
 import os
 import shutil
