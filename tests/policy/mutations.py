@@ -13,7 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 # The quick ones first, since a run ends at the first failure.
 TESTS = ["policy/test_state_machine.py", "policy/test_wide_listing.py", "access/test_feed.py", "sync", "collections"]
-TESTS += ["sharing/test_large_audiences.py", "documents/test_search.py"]
+TESTS += ["access/test_questions.py", "sharing/test_large_audiences.py", "documents/test_search.py"]
 # A break can make a list page for ever.
 _IMPATIENT = ["-o", "faulthandler_timeout=150", "-o", "faulthandler_exit_on_timeout=true"]
 

@@ -64,3 +64,12 @@ def test_several_documents_are_shared_all_or_none(api, ann, bob):
     assert bob.delete(f"/documents/share?document_ids={ids[0]}&user_emails={bob.email}") == {"changed": 1}
     assert ann.delete("/documents/share", {"document_ids": ids, **to_bob}) == {"changed": 2}
     assert bob.post("/access/filter", {"document_ids": ids})["allowed"] == []
+
+
+def test_a_named_reader_has_at_least_the_level_of_everyone(ann, bob):
+    url = f"/documents/{ann.document()}"
+    ann.post(f"{url}/share", {"user_emails": [bob.email]})
+    ann.post(f"{url}/share", {"everyone": True, "level": "write"})
+
+    levels = {one["email"]: one["level"] for one in ann.get(f"{url}/readers")["readers"]}
+    assert levels == {ann.email: "owner", bob.email: "write"}
